@@ -1,0 +1,27 @@
+"""The record of what was proved, for people to read. Nothing is decided from it."""
+
+from dataclasses import dataclass, field
+
+from certify.exact import Rational, Vector
+from certify.rules.image import Evidence
+
+
+@dataclass(frozen=True)
+class Obligation:
+    name: str
+    rule: str
+    margins: Vector
+
+
+@dataclass
+class Ledger:
+    """`extent` holds proved limits (lower, upper) of the tube along each axis."""
+
+    obligations: list[Obligation] = field(default_factory=list)
+    extent: tuple[Vector, Vector] | None = None
+
+    def record(self, name: str, rule: str, *margins: Rational) -> None:
+        self.obligations.append(Obligation(name, rule, list(margins)))
+
+    def record_image(self, name: str, evidence: Evidence) -> None:
+        self.obligations.append(Obligation(name, evidence.rule, evidence.margins))

@@ -1,0 +1,1 @@
+"""Untrusted search: floating-point candidates, and the witnesses that the checker needs."""
