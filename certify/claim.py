@@ -65,8 +65,10 @@ def _require_answer(problem: Problem, claim: Claim) -> None:
         _require((shape.choice("polytope", "ellipsoid") == "polytope") == (claim.tube.Q is None), "the tube's shape")
     if (budget := problem.option("tube", "max_facets")) and claim.tube.facets is not None:
         _require(len(claim.tube.facets[1]) <= budget.index(MAX_ROWS + 1), "the number of facets")
-    if decay := problem.option("design", "decay"):
-        _require("decay" in claim.node and claim.node["decay"].number() <= decay.number(), "the decay rate")
+    if (decay := problem.option("design", "decay")) and "counterexample" not in claim.node:
+        # Only the contraction proves a decay rate, so there must be a P.
+        stated = claim.lyapunov is not None and "decay" in claim.node
+        _require(stated and claim.node["decay"].number() <= decay.number(), "the decay rate")
 
 
 def read_claim(node: Node, problem: Problem) -> Claim:

@@ -44,6 +44,10 @@ def parse_json(text: str) -> Any:
         level = [child for part in parts for child in part if isinstance(child, dict | list)]
     if level:
         raise Invalid(f"nesting is over the limit of {MAX_DEPTH} levels")
+    try:
+        json.dumps(value, ensure_ascii=False).encode()
+    except UnicodeEncodeError:
+        raise Invalid("a string holds half a surrogate pair, which is not Unicode text") from None
     return value
 
 
@@ -103,6 +107,9 @@ class Node:
         if length != (max(length, 1) if count is None else count):
             self.fail(f"has {length} entries, expected {'at least one' if count is None else count}")
         return [self._child(index, f"{self.path}[{index}]") for index in range(length)]
+
+    def table(self) -> dict[str, Any]:
+        return dict(self._as(dict, "a table"))
 
     def text(self) -> str:
         return str(self._as(str, "a string"))

@@ -7,7 +7,7 @@ from decimal import MAX_EMAX, MIN_EMIN, Context
 from flint import fmpq, fmpq_mat, fmpz
 
 from certify.errors import Invalid
-from certify.limits import MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, spend
+from certify.limits import MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, MAX_PRODUCT_BITS, spend
 
 Rational = fmpq
 Matrix = fmpq_mat
@@ -116,7 +116,10 @@ def is_zero(source: Matrix) -> bool:
 
 def times(left: Matrix, right: Matrix) -> Matrix:
     """The product, paid for."""
-    spend(left.nrows() * (1 + left.ncols() // 4) * right.ncols(), bits(left.entries()) + bits(right.entries()))
+    entries, length = left.nrows() * right.ncols(), bits(left.entries()) + bits(right.entries())
+    if entries * (1024 + length) > MAX_PRODUCT_BITS:  # An entry takes about 1024 bits beside its digits.
+        raise Invalid(f"a product of {left.nrows()} by {right.ncols()} entries is over the limit on memory")
+    spend(entries * (1 + left.ncols() // 4), length)
     return left * right
 
 

@@ -10,7 +10,7 @@ from certify.problem import Log, Problem
 from certify.rules.consistency import check_model_box, check_model_hull, check_rank, consistency
 from certify.rules.description import check_description
 from certify.rules.fit import check_fit
-from certify.rules.gain import check_gain
+from certify.rules.gain import check_gain, has_gauge
 from certify.rules.image import check_image
 from certify.sets import Region, read_set
 
@@ -31,6 +31,8 @@ def _measurement_gain(problem: Problem, claim: Claim, proof: Node) -> tuple[Regi
         return V, claim.gamma
     # A flat V has no gauge. Any larger set bounds the noise too, but its gain is not the claim's γ.
     witness = proof["widened"]
+    if has_gauge(V):
+        witness.reject("fit", "the measurement noise has a gauge, so the log must fit it as it is: claim a γ")
     wider = check_description(read_set(witness["set"], problem.n), witness["description"])
     check_image(no_plant(problem.n), [plain("noise", V, identity(problem.n))], wider, ONE, witness["inner"])
     return wider, witness["gamma"].number()

@@ -1,5 +1,6 @@
 """The problem: everything that is assumed, and what is asked for."""
 
+import re
 from dataclasses import dataclass
 
 from certify.document import Node
@@ -118,6 +119,8 @@ def _read_sets(node: Node, n: int, m: int) -> dict[str, Region]:
         noise = node["noise"].only("process", "measurement", "assumed_from_data")
         if "process" not in noise and "measurement" not in noise:
             noise.fail("give `process`, `measurement` or both")
+        if "assumed_from_data" in noise:
+            noise["assumed_from_data"].flag()
         sets |= {key: read_set(noise[key], n) for key in ("process", "measurement") if key in noise}
     if "tube" in node and any(key in node["tube"].only(*SET_KEYS, *TUBE_OPTIONS) for key in SET_KEYS):
         sets["tube"] = read_set(node["tube"], n, *TUBE_OPTIONS)
@@ -131,6 +134,9 @@ def _read_sets(node: Node, n: int, m: int) -> dict[str, Region]:
 
 def read_problem(node: Node) -> Problem:
     node.only(*SECTIONS, "sources")
+    for name, digest in node["sources"].table().items() if "sources" in node else ():
+        if type(digest) is not str or not re.fullmatch("[0-9a-f]{64}", digest):
+            node["sources"].fail(f"the SHA-256 of {name[:40]!r} must be 64 lower-case hexadecimal digits")
     if ("data" in node) == ("model" in node):
         node.fail("give either `data` or `model`")
     log, offset, prior, prior_gamma = None, False, [], None
@@ -150,6 +156,8 @@ def read_problem(node: Node) -> Problem:
             node["prior"].fail("goes with `data`; a model is known already")
         prior = _read_prior(node["prior"], n, m, offset)
         prior_gamma = node["prior"]["gamma"].number() if "gamma" in node["prior"] else None
+        if prior_gamma is not None and prior_gamma < 0:
+            node["prior"]["gamma"].fail("is negative, and no gain is")
     for section, keys in (("design", DESIGN_OPTIONS), ("mpc", ("Q", "R"))):
         if section in node:
             node[section].only(*keys)

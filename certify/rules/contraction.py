@@ -23,7 +23,7 @@ def check_contraction(
             margins.append(check_quadratic(models, congruence(loop, P), N, part)[1])
         elif models.blocks:
             loops = (times(beside(identity(models.n), model), loop) for model in models.corners())
-            margins += [check_definite(N - congruence(F.transpose(), P), part) for F in loops]
+            margins += [check_definite(N - congruence(F.transpose(), P), part.only()) for F in loops]
         else:
             # For definite P and N, Fᵀ P F ⪯ N is the same as F N⁻¹ Fᵀ ⪯ P⁻¹.
             check_definite(N, part, strict=True)

@@ -3,7 +3,7 @@
 from certify.document import Node
 from certify.exact import ONE, Matrix, Rational, Vector, add, apply, column_range, matrix, times
 from certify.problem import Log, Problem
-from certify.rules.gain import squared_gauge
+from certify.rules.gain import gain_within, squared_gauge
 from certify.sets import Region
 
 
@@ -33,6 +33,8 @@ def check_fit(problem: Problem, log: Log, V: Region | None, gamma: Rational, wit
         image = apply(-column_range(model, 0, n), probe)
         if not (0 <= gain <= gamma and V.contains(probe) and gain**2 <= squared_gauge(V, image, witness)):
             witness.reject("fit", "the model's gain is not shown to reach `gain`, or that is above γ")
+        if problem.prior_gamma is not None and not gain_within(V, column_range(model, 0, n), gamma, witness):
+            witness.reject("fit", "the model's own gain is above γ")
         # The process noise's part of each residual: an affine function of it, but for listed exceptions.
         share = witness["share"].matrix(n, n + 1)
         parts = times(matrix([[*row, ONE] for row in residuals.tolist()], n + 1), share.transpose()).tolist()
@@ -66,4 +68,6 @@ def check_history(problem: Problem, log: Log, model: Matrix, witness: Node) -> N
             noises += given
         _require_inside(problem.sets["measurement"], matrix(noises, n), "measurement noise", witness, "history")
         process = matrix(disturbances, n)
+    else:
+        witness.only()
     _require_inside(problem.sets["process"], process, "process noise", witness, "history")

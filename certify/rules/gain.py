@@ -6,12 +6,12 @@ none assumes a bound in order to prove it.
 
 from certify.document import Node
 from certify.dynamics import open_loop, plain
-from certify.exact import ONE, ZERO, Matrix, Rational, Vector, congruence, identity, inverse, matrix, roughly
+from certify.exact import ONE, ZERO, Matrix, Rational, Vector, congruence, identity, inverse, matrix, roughly, times
 from certify.limits import spend
 from certify.models import no_plant
 from certify.problem import Log, Problem
 from certify.rules.consistency import consistency
-from certify.rules.definite import check_definite
+from certify.rules.definite import check_definite, violating_direction
 from certify.rules.description import check_description
 from certify.rules.farkas import Consequences
 from certify.rules.image import check_image
@@ -42,6 +42,20 @@ def squared_gauge(V: Region, point: Vector, where: Node) -> Rational:
         return quadratic_forms(_metric(V.Q, where), matrix([point], V.size))[0]
     heights = matrix(unit_facets(V, where), V.size) * Matrix(V.size, 1, point)
     return max(ZERO, *heights.entries()) ** 2
+
+
+def has_gauge(V: Region) -> bool:
+    """Whether the description at hand shows the origin strictly inside V."""
+    if V.Q is not None:
+        return inverse(V.Q) is not None
+    return V.facets is not None and min(V.facets[1]) > 0
+
+
+def gain_within(V: Region, A: Matrix, gamma: Rational, where: Node) -> bool:
+    """Whether ‖−A‖_V ≤ γ, for one matrix and a γ ≥ 0."""
+    if V.Q is not None:
+        return violating_direction(V.Q * gamma**2 - congruence(A, V.Q)) is None
+    return max(V.support(times(matrix(unit_facets(V, where), V.size), -A))) <= gamma
 
 
 def check_gain_polytope(problem: Problem, log: Log, V: Region, gamma: Rational, witness: Node) -> None:
