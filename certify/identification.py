@@ -31,6 +31,8 @@ def _measurement_gain(problem: Problem, claim: Claim, proof: Node) -> tuple[Regi
         return V, claim.gamma
     # A flat V has no gauge. Any larger set bounds the noise too, but its gain is not the claim's γ.
     witness = proof["widened"]
+    if V.Q is None and V.facets is None:
+        witness.reject("fit", "the measurement noise needs its `facets`, to show that it has no gauge")
     if has_gauge(V):
         witness.reject("fit", "the measurement noise has a gauge, so the log must fit it as it is: claim a γ")
     wider = check_description(read_set(witness["set"], problem.n), witness["description"])

@@ -14,6 +14,7 @@ from certify.exact import (
     absolute,
     add,
     apply,
+    common_denominator,
     diagonal,
     dot,
     identity,
@@ -163,5 +164,7 @@ def read_set(node: Node, size: int, *other_keys: str) -> Region:
         return Region(size, vertices=node["vertices"].matrix(None, size))
     if "generators" in node or "center" in node:
         center = node["center"].vector(size) if "center" in node else [ZERO] * size
-        return Region(size, zonotope=(center, node["generators"].matrix(None, size)))
+        generators = node["generators"].matrix(None, size)
+        common_denominator(generators.entries())  # A support value is a sum over all of them.
+        return Region(size, zonotope=(center, generators))
     return _ellipsoid(node, size)

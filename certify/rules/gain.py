@@ -48,7 +48,9 @@ def has_gauge(V: Region) -> bool:
     """Whether the description at hand shows the origin strictly inside V."""
     if V.Q is not None:
         return inverse(V.Q) is not None
-    return V.facets is not None and min(V.facets[1]) > 0
+    if V.facets is None:
+        return False
+    return all(limit > 0 for row, limit in zip(V.facets[0].tolist(), V.facets[1], strict=True) if any(row))
 
 
 def gain_within(V: Region, A: Matrix, gamma: Rational, where: Node) -> bool:

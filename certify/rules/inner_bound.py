@@ -19,6 +19,7 @@ from certify.exact import (
     row_maxima,
     times,
 )
+from certify.limits import spend
 from certify.sets import Region, quadratic_forms
 
 MOST_STEPS = 20_000
@@ -46,13 +47,14 @@ def _rounded_down(value: Rational, denominator: fmpz) -> Rational:
 
 
 def least_half_widths(model: Matrix, terms: list[Term], steps: int) -> Vector:
-    """Half of how far apart `steps` steps of noise can drive two trajectories, along each axis."""
+    """Lower bounds on the half-widths of Σ F^k D over k < `steps`: F is the closed loop, D the other terms."""
     n = model.nrows()
     loop, *noises = [times(beside(identity(n), model), term.lift) for term in terms]
     # Whole numbers over a known denominator spare FLINT a long gcd for each entry of each power.
     numerators, denominator = loop.numer_denom()
     power, scale, widths = identity(n), fmpz(1), [ZERO] * n
     for _ in range(steps):
+        spend(n, scale.bit_length())
         for term, noise in zip(terms[1:], noises, strict=True):
             if not is_zero(noise):
                 directions = times(power, noise)

@@ -23,6 +23,7 @@ from certify.exact import (
     stack,
     times,
 )
+from certify.limits import spend
 from certify.models import ModelBox, Models
 from certify.problem import Log
 from certify.rules.definite import check_definite
@@ -49,6 +50,7 @@ def check_sum_of_ellipsoids(shapes: list[Matrix], size: int, witness: Node) -> M
     weights = witness.vector(len(shapes))
     if any(weight <= 0 for weight in weights) or sum(weights) > 1:
         witness.reject("sum_of_ellipsoids", "the weights must be positive and add up to at most 1")
+    spend(len(shapes) * size**2, sum(weight.height_bits() for weight in weights))  # Each weight lengthens the sum.
     return sum((shape / weight for shape, weight in zip(shapes, weights, strict=True)), Matrix(size, size))
 
 
