@@ -1,0 +1,74 @@
+from fractions import Fraction
+
+import pytest
+
+from certify import FORMAT
+from tests.certify.build import BOXED, DROP, EPS, KNOWN, LOGGED, changed, contracting, expect
+
+SCALAR = contracting(KNOWN, 1.5, {}, [[2]])
+TWO = {
+    "problem.model": {"vertices": [{"A": [[2]], "B": [[3]]}, {"A": [[0.9]], "B": [[3]]}]},
+    "proof.contraction": [{}, {}],
+}
+TWO |= {"claim.tube.h": [9, 9]}
+DEFINITE = "Rejected: .*rule definite"
+
+
+@pytest.mark.parametrize(
+    ("edits", "pattern"),
+    [
+        ({}, None),
+        ({"claim.beta": Fraction(3, 2) + EPS}, DEFINITE),
+        ({"claim.beta": 0}, None),
+        ({"claim.beta": -EPS}, "β is negative"),
+        ({"claim.P": [[0]], "claim.beta": 0}, DEFINITE),
+        ({"claim.beta": DROP}, "Invalid: .*'beta' is missing"),
+        ({"claim.convention": "APA"}, "expected one of"),
+        ({"proof.contraction": []}, "expected 1"),
+        ({"claim.decay": 0.5}, None),
+        ({"claim.decay": Fraction(1, 2) - EPS}, DEFINITE),
+        ({"claim.decay": Fraction(1, 2) + EPS}, DEFINITE),
+        ({"claim.decay": -0.5}, r"not in \[0, 1\)"),
+        ({"claim.decay": 1, "claim.beta": 0}, r"not in \[0, 1\)"),
+        ({"claim.decay": 0, "claim.K": [["-2/3"]]}, None),
+        ({**TWO, "claim.beta": 1.28}, None),
+        ({**TWO, "claim.beta": Fraction("1.28") + EPS}, r"contraction\[1\]"),
+        ({**TWO, "claim.beta": 1, "proof.contraction": [{}]}, "expected 2"),
+    ],
+)
+def test_table(edits, pattern):
+    expect(SCALAR, edits, pattern)
+
+
+@pytest.mark.parametrize(
+    ("P", "convention", "pattern"),
+    [
+        ([[5, 0], [0, 1]], "APA'", None),
+        ([[5, 0], [0, 1]], "A'PA", DEFINITE),
+        ([[1, 0], [0, 5]], "A'PA", None),
+        ([[1, 0], [0, 5]], "APA'", DEFINITE),
+        ([[1, 0], [0, 5 - EPS]], "A'PA", DEFINITE),
+    ],
+)
+def test_the_two_conventions_differ(P, convention, pattern):
+    lyapunov = {"P": P, "beta": 1, "convention": convention}
+    statement = {
+        "format": FORMAT,
+        "problem": {"model": {"A": [[0, 2], [0, 0]]}, "lyapunov": lyapunov},
+        "claim": {"K": [], **lyapunov},
+        "proof": {"sets": {"process": {}}, "contraction": [{}]},
+    }
+    expect(statement, {}, pattern)
+
+
+# With P = 2 and N = 1.28, the multipliers that prove F² ≤ 0.64 are divided by N.
+DUAL = {"probes": {"weights": ["25/6", "25/24"], "shares": [[1], [1]]}}
+
+
+@pytest.mark.parametrize(("statement", "part"), [(LOGGED, {}), (BOXED, DUAL)])
+def test_the_second_convention_from_a_log(statement, part):
+    statement = changed(contracting(statement, 0.72, part, [[2]]), {"claim.convention": "A'PA"})
+    expect(statement, {})
+    expect(statement, {"claim.beta": Fraction("0.72") + EPS}, DEFINITE)
+    expect(statement, {"claim.beta": 2}, DEFINITE)
+    expect(statement, {"claim.beta": 3}, DEFINITE)

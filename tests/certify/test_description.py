@@ -1,0 +1,51 @@
+import pytest
+
+from tests.certify.build import AXES, DROP, EPS, SQUARE, changed, expect_call, farkas, mat, region, vector
+
+TRIANGLE = {"G": [[-1, 0], [0, -1], [1, 2]], "h": [0, 0, 2]}
+COVER = [[0, 1], [1, 2], [0, 2]]
+HULL = {"vertices": [[0, 0], [2, 0], [0, 1]]}
+FACETS = {"facets": {**TRIANGLE, "cover": COVER, "members": farkas(0, 1, 2)}}
+DISC = {"Q": [[4, 0], [0, 9]]}
+
+
+@pytest.mark.parametrize(
+    ("form", "proof", "pattern"),
+    [
+        (TRIANGLE, {"point": [2, 0]}, None),
+        (TRIANGLE, {"point": [2 + EPS, 0]}, "Rejected: proof.point: rule description"),
+        (TRIANGLE, {}, "'point' is missing"),
+        (TRIANGLE, {"point": [0, 0], "cover": COVER[:2]}, "cone_cover"),
+        ({"G": [[0, 0]], "h": [0]}, {"point": [0, 0]}, None),
+        ({"G": [*AXES, [0, 0]], "h": [1, 1, 1, 1, -1]}, {"point": [0, 0]}, "not empty"),
+        ({"G": AXES, "h": [1, -1, 0, 0]}, {}, None),
+        ({"G": AXES, "h": [1, -1 - EPS, 0, 0]}, {}, "'point' is missing"),
+        ({"G": AXES[:3], "h": [1, 1, 1]}, {}, "'point' is missing"),
+        ({"G": AXES[1:], "h": [1, 1, 1]}, {}, "'point' is missing"),
+        ({"box": [1, 1]}, {"point": [0, 0]}, "unknown key"),
+        (HULL, FACETS, None),
+        (HULL, changed(FACETS, {"facets.h.2": 2 - EPS}), "crosses facet 2"),
+        (HULL, changed(FACETS, {"facets.h.2": 2 + EPS}), "rule member"),
+        (HULL, changed(FACETS, {"facets.members.2": DROP}), "expected 3"),
+        (HULL, changed(FACETS, {"facets.members.2.rows": [0]}), "rule member"),
+        (HULL, changed(FACETS, {"facets.cover.2": DROP}), "cone_cover"),
+        (DISC, {"outer": {"G": AXES, "cover": SQUARE[1:]}}, "cone_cover"),
+    ],
+)
+def test_table(form, proof, pattern):
+    expect_call(pattern, region, form, 2, proof)
+
+
+def test_what_is_added():
+    assert region(HULL, 2, FACETS).facets == (mat(TRIANGLE["G"]), vector(TRIANGLE["h"]))
+    assert region(HULL, 2, {}).facets is None
+    assert region(TRIANGLE, 2, {"point": [0, 0], "cover": COVER}).points(0) == mat(HULL["vertices"])
+    outer = region(DISC, 2, {"outer": {"G": AXES, "cover": SQUARE}})
+    assert outer.points(0) == mat([[2, 3], [2, -3], [-2, 3], [-2, -3]])
+
+
+def test_support_needs_a_witness_for_its_direction():
+    bounded = region(TRIANGLE, 2, {"point": [0, 0], "bounds": [{"rows": [2, 1], "weights": [1, 2]}]})
+    assert bounded.support(mat([[3, 0]])) == vector([6])
+    expect_call("no witness bounds", bounded.support, mat([[0, 1]]))
+    expect_call("Rejected: .*`cover` or `bounds`", region(TRIANGLE, 2, {"point": [0, 0]}).support, mat([[1, 0]]))

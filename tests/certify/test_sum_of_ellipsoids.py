@@ -1,0 +1,46 @@
+import pytest
+
+from certify.dynamics import Term
+from certify.limits import work_budget
+from certify.rules.quadratic import check_sum_of_ellipsoids, pieces
+from tests.certify.build import EPS, expect_call, mat, region, vector, witness
+
+SHAPES = [mat([[1]]), mat([[0]]), mat([[9]])]
+
+
+@pytest.mark.parametrize(
+    ("weights", "pattern"),
+    [
+        ([0.25, 0.75], None),
+        (["1/2", f"{10**30 // 2 + 1}/{10**30}"], "at most 1"),
+        ([1, 0], "positive"),
+        ([1, -EPS], "positive"),
+        ([1], "expected 2"),
+        ([0.25, 0.25, 0.25], "expected 2"),
+    ],
+)
+def test_table(weights, pattern):
+    total = expect_call(pattern, check_sum_of_ellipsoids, SHAPES, 1, witness(weights))
+    assert total == (None if pattern else mat([[16]]))
+
+
+def test_no_shapes_add_up_to_zero():
+    assert check_sum_of_ellipsoids([], 1, witness([])) == mat([[0]])
+
+
+@pytest.mark.parametrize(
+    ("form", "expected"), [({"Q": [[5]]}, [20, 9]), ({"generators": [[1], [3]], "center": [4]}, [4, 36, 121])]
+)
+def test_pieces(form, expected):
+    term = Term("noise", region(form, 1), mat([[2]]), vector([3]))
+    assert pieces(term, witness({})) == [mat([[value]]) for value in expected]
+
+
+def test_a_hull_has_no_pieces():
+    expect_call("neither", pieces, Term("noise", region({"vertices": [[1]]}, 1), mat([[1]]), vector([0])), witness({}))
+
+
+def test_weights_built_to_lengthen_the_sum_are_refused():
+    weights = [f"{10**1900 + k}/{10**1905}" for k in range(1000)]
+    with work_budget():
+        expect_call("Invalid: .*limit on arithmetic", check_sum_of_ellipsoids, [mat([[1]])] * 1000, 1, witness(weights))

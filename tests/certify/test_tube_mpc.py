@@ -1,0 +1,84 @@
+from fractions import Fraction
+
+import pytest
+
+from tests.certify.build import DROP, EPS, KNOWN, changed, expect, expect_tight, interval
+
+INCLUSIONS = ["mismatch", "terminal_invariance"]
+INCLUSIONS += [f"{kind}_{limit}" for kind in ("nominal", "tightened", "terminal") for limit in ("state", "input")]
+
+# The closed loop is ±0.1. The mismatch is 0.1·5 from A and 0.1·3 from B, so the tube is (0.8 + 0.1)/0.9.
+MPC = changed(
+    KNOWN,
+    {
+        "problem": {
+            "model": {"vertices": [{"A": [[0.9]], "B": [[1]]}, {"A": [[1.1]], "B": [[1]]}]},
+            "noise": {"process": {"box": [0.1]}},
+            "constraints": {"state": interval(-4, 5), "input": {"box": [3]}},
+            "mpc": {"Q": [[1]], "R": [[2]]},
+        },
+        "claim.K": [[-1]],
+        "claim.tube": interval(-1, 1),
+        "claim.mpc": {
+            "A": [[1]],
+            "B": [[1.1]],
+            "mismatch": interval(-0.8, 0.8),
+            "state": interval(-3, 4),
+            "input": interval(-2, 2),
+            "terminal": interval(-1, 2),
+            "terminal_K": [[-0.5]],
+            "terminal_cost": [["600/319"]],
+        },
+        "proof.sets": {name: {} for name in ("process", "tube", "state", "input")},
+        "proof.state_constraint": {},
+        "proof.input_constraint": {},
+        "proof.mpc": {"sets": {name: {} for name in ("mismatch", "state", "input", "terminal")}}
+        | {name: {} for name in INCLUSIONS},
+    },
+)
+
+
+@pytest.mark.parametrize(
+    ("path", "low", "high", "obligation"),
+    [
+        ("claim.tube", -1, 1, "proof.invariance"),
+        ("claim.mpc.mismatch", -0.8, 0.8, "mpc.mismatch"),
+        ("problem.constraints.state", -4, 5, "tightened_state"),
+        ("problem.constraints.input", -3, 3, "tightened_input"),
+        ("claim.mpc.state", -1, 2, "terminal_state"),
+        ("claim.mpc.input", -1, 0.5, "terminal_input"),
+    ],
+)
+def test_boundary(path, low, high, obligation):
+    expect_tight(MPC, path, low, high, obligation)
+
+
+MEASURED = {"problem.noise": {"measurement": {"box": [0.1]}}, "proof.sets.measurement": {}}
+
+
+@pytest.mark.parametrize(
+    ("edits", "pattern"),
+    [
+        ({"claim.mpc.terminal_cost": [[Fraction(600, 319) - EPS]]}, "rule definite"),
+        ({"problem.mpc.Q": [[-EPS]]}, "rule definite"),
+        ({"problem.mpc.R": [[-EPS]]}, "rule definite"),
+        (
+            {"claim.mpc.terminal": interval(0, 0), "claim.mpc.terminal_K": [[1]], "claim.mpc.terminal_cost": [[-9]]},
+            "rule definite",
+        ),
+        ({"claim.mpc.terminal_K": [[-1.5]], "claim.mpc.terminal": interval(-0.1, 1)}, "terminal_invariance"),
+        ({"claim.mpc.terminal_K": [[0]], "claim.mpc.terminal": interval(1, 2)}, "does not contain the origin"),
+        ({"claim.mpc.state": interval(-3, 6)}, "nominal_state"),
+        ({"claim.mpc.input": interval(-4, 2)}, "nominal_input"),
+        ({"claim.mpc.state": interval(1, -1), "proof.mpc.sets.state": {"point": [0]}}, "not empty"),
+        (MEASURED, "tightened_input"),
+        ({**MEASURED, "claim.mpc.input": interval(-1.9, 1.9)}, None),
+        ({**MEASURED, "claim.signal": "measurement"}, "tightened_state"),
+        ({"problem.constraints.input": DROP}, "Invalid: .*both state and input"),
+        ({"problem.constraints.state": DROP}, "Invalid: .*both state and input"),
+        ({"claim.mpc": DROP}, "'mpc' is missing"),
+        ({"problem.mpc": DROP}, "Invalid: claim: 'mpc' is not used"),
+    ],
+)
+def test_table(edits, pattern):
+    expect(MPC, edits, pattern)
