@@ -11,7 +11,7 @@ from certify.sets import SET_KEYS, Region, box, read_set
 SECTIONS = ("data", "model", "prior", "noise", "controller", "tube", "lyapunov", "constraints", "design", "mpc")
 
 # These record how the samples were read, and how a tube was searched for. No rule depends on them.
-READING_KEYS = ("file", "columns", "skip", "time", "every", "lags", "operating_point")
+READING_KEYS = ("file", "columns", "skip", "time", "every", "lags", "operating_point", "read_as")
 TUBE_OPTIONS = ("shape", "signal", "max_facets", "accuracy", "goal")
 DESIGN_OPTIONS = ("decay", "state_weights", "input_weights", "gamma_rule")
 

@@ -2,8 +2,6 @@
 
 import codecs
 import os
-import stat
-from pathlib import Path
 
 from certify.errors import Invalid
 from certify.limits import MAX_BYTES
@@ -19,9 +17,6 @@ _MARKS = (
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
-        mode = Path(path).stat().st_mode
-        if stat.S_ISDIR(mode):
-            raise Invalid(f"{path}: is a folder, not a file")
         with open(path, "rb") as stream:
             if os.fstat(stream.fileno()).st_size > MAX_BYTES or len(content := stream.read(MAX_BYTES + 1)) > MAX_BYTES:
                 raise Invalid(f"{path}: is over the limit of {MAX_BYTES} bytes")
@@ -33,6 +28,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 
 def _encodings(content: bytes) -> list[str]:
+    """The encodings to try, in order."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return [encoding]
@@ -47,7 +43,7 @@ def decode(content: bytes, name: str) -> tuple[str, str]:
     """The text, with line feeds for line ends, and the encoding that it had."""
     for encoding in _encodings(content):
         try:
-            text = content.decode(encoding)
+            text = content.removeprefix(codecs.BOM_UTF8).decode(encoding)
         except UnicodeDecodeError:
             continue
         text = text.lstrip("\ufeff").rstrip("\x1a")

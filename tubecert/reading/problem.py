@@ -1,60 +1,127 @@
 """A problem file or mapping, normalised to the problem of a certificate."""
 
-import csv
-import hashlib
-import json
 import os
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from certify.document import Node
-from certify.problem import Problem, read_problem
-from tubecert.reading.files import read_bytes, read_text
-from tubecert.reading.numbers import number_text
+from certify.errors import Invalid
+from certify.problem import SECTIONS, Problem, read_problem
+from tubecert.reading.fields import Field
+from tubecert.reading.files import read_text
+from tubecert.reading.lags import Lags
+from tubecert.reading.log import read_data
+from tubecert.reading.model import read_model
+from tubecert.reading.numbers import kind
+from tubecert.reading.options import read_design, read_lyapunov, read_mpc, read_tube
+from tubecert.reading.prior import read_prior
+from tubecert.reading.sets import read_region
+from tubecert.reading.sources import Sources
+from tubecert.reading.syntax import parse_problem
+
+ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Loaded:
+    """`document` is the problem as a certificate holds it, and `problem` the checker's reading of that.
+
+    `notes` say what was read, and `rows` where each transition starts.
+    """
+
     document: dict[str, Any]
     problem: Problem
     notes: list[str]
     rows: Sequence[str]
 
 
-def _plain(value: Any, key: str = "") -> Any:
-    if isinstance(value, Mapping):
-        return {name: _plain(entry, name) for name, entry in value.items()}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return value if isinstance(value, str | bool) or key == "max_facets" else number_text(value)
-
-
-def load_problem(source: str | os.PathLike[str] | Mapping[str, Any]) -> Loaded:
-    folder = Path()
+def open_problem(source: ProblemSource) -> Field:
+    """The problem as it was written. The paths in a mapping are relative to the working folder."""
     if isinstance(source, Mapping):
-        raw = source
-    else:
-        folder, text = Path(source).parent, read_text(source)
-        raw = (json if text.lstrip().startswith("{") else tomllib).loads(text, parse_float=str)
-    document = _plain(raw)
-    data = document.get("data")
-    if data is not None and "samples" not in data:
-        if "file" in data:
-            path = folder / data["file"]
-            document["sources"] = {data["file"]: hashlib.sha256(read_bytes(path)).hexdigest()}
-            names = data["states"] + data.get("inputs", [])
-            run = [[row[name] for name in names] for row in csv.DictReader(read_text(path).splitlines())]
+        return Field(source, "problem", Sources(Path()))
+    if not isinstance(source, str | os.PathLike):
+        raise Invalid(f"a problem is the name of a file or a mapping, not {kind(source)}")
+    return Field(parse_problem(read_text(source), os.fspath(source)), "problem", Sources(Path(source).parent))
+
+
+def _read_noise(field: Field, lags: Lags) -> dict[str, Any]:
+    noise: dict[str, Any] = {}
+    for key, entry in field.table("process", "measurement", "assumed_from_data").items():
+        if key == "assumed_from_data":
+            noise[key] = entry.flag()
         else:
-            X, U = data["states"], data["inputs"]
-            run = [x + u for x, u in zip(X, [*U, []], strict=False)]
-            data["states"] = [f"x{i + 1}" for i in range(len(X[0]))]
-            data["inputs"] = [f"u{i + 1}" for i in range(len(U[0]))]
-        data["samples"] = [[*run[:-1], run[-1][: len(data["states"])]]]
-    problem = read_problem(Node(document, "problem"))
-    count = sum(problem.log.runs) if problem.log else 0
-    return Loaded(document, problem, [], [f"sample {i + 1}" for i in range(count)])
+            extend = lags.process_noise if key == "process" else lags.measurement_noise
+            noise[key] = extend(entry, read_region(entry, lags.outputs, lags.n))
+    if noise.get("assumed_from_data"):
+        field.note("the bound was taken from data, so it is an assumption and not a fact")
+    return noise
+
+
+def _read_constraints(field: Field, lags: Lags) -> dict[str, Any]:
+    constraints = {}
+    for key, entry in field.table("state", "input").items():
+        if key == "state":
+            constraints[key] = lags.state_constraint(entry, read_region(entry, lags.outputs, lags.n, open_ended=True))
+        else:
+            constraints[key] = (
+                read_region(entry, lags.m, open_ended=True) if lags.m else entry.fail("the plant has no inputs")
+            )
+    return constraints
+
+
+def _read_controller(field: Field, lags: Lags) -> dict[str, Any]:
+    if not lags.m:
+        field.fail("the plant has no inputs (A alone is a closed loop): give B too, or no K")
+    return {"K": field.table("K", needs=("K",))["K"].matrix(lags.m, lags.n)}
+
+
+def _digests(field: Field) -> dict[str, str]:
+    """The digests that the problem states, and those of the files just read."""
+    stated = field.value
+    if not isinstance(stated, Mapping):
+        field.fail(f"expected a table of file names and their SHA-256, not {kind(stated)}")
+    digests = {field.holding(name).text(): field.holding(stated[name]).text().lower() for name in stated}
+    for name, digest in field.sources.digests().items():
+        if digests.setdefault(name, digest) != digest:
+            field.fail(f"{name} has changed: its SHA-256 is now {digest}")
+    return digests
+
+
+def read_document(root: Field) -> Loaded:
+    if "statement" in root.value:
+        root.fail("this is a certificate, not a problem: check it with `tubecert verify`")
+    keys = root.table(*SECTIONS, "sources", "$schema")
+    if ("data" in keys) == ("model" in keys):
+        root.fail("give either `data` or `model`")
+    document: dict[str, Any] = {}
+    rows: Sequence[str] = []
+    if "data" in keys:
+        data = read_data(keys["data"])
+        document["data"], lags, rows = data.section, data.lags, data.rows
+        if prior := read_prior(keys.get("prior", root.holding({}, ".prior")), lags, data.section.get("offset", False)):
+            document["prior"] = prior
+    else:
+        if "prior" in keys:
+            keys["prior"].fail("goes with `data`; a model is known already")
+        document["model"], n, m = read_model(keys["model"])
+        lags = Lags(n, m)
+    readers = {
+        "noise": lambda field: _read_noise(field, lags),
+        "controller": lambda field: _read_controller(field, lags),
+        "tube": lambda field: read_tube(field, lags.n),
+        "lyapunov": lambda field: read_lyapunov(field, lags.n),
+        "constraints": lambda field: _read_constraints(field, lags),
+        "design": lambda field: read_design(field, lags.n, lags.m),
+        "mpc": lambda field: read_mpc(field, lags.n, lags.m),
+    }
+    document |= {key: read(keys[key]) for key, read in readers.items() if key in keys}
+    if digests := _digests(keys.get("sources", root.holding({}, ".sources"))):
+        document["sources"] = digests
+    return Loaded(document, read_problem(Node(document, "problem")), list(dict.fromkeys(root.sources.notes)), rows)
+
+
+def load_problem(source: ProblemSource) -> Loaded:
+    """Read a problem file, or a mapping with the same keys. Loading the `document` again changes nothing."""
+    return read_document(open_problem(source))

@@ -1,0 +1,8 @@
+"""Bounds on what the readers take in, beside those of the checker."""
+
+MAX_UNPACKED_BYTES = 500_000_000
+MAX_CELLS = 30_000_000
+MAX_COLUMNS = 10_000
+MAX_VARIABLES = 50_000
+MAT_SECONDS = 120
+MAT_MEMORY_BYTES = 4 * 2**30
