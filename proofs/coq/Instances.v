@@ -1,4 +1,4 @@
-(* The hypotheses of the two end-to-end theorems can all be met.
+(* Logs and witnesses that meet the hypotheses of the two end-to-end theorems.
    The plant is x⁺ = x + u + w, the gain is K = −1, and the log is one run of two transitions. *)
 From Tubecert Require Import Tables EndToEnd.
 
