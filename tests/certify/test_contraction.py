@@ -72,3 +72,7 @@ def test_the_second_convention_from_a_log(statement, part):
     expect(statement, {"claim.beta": Fraction("0.72") + EPS}, DEFINITE)
     expect(statement, {"claim.beta": 2}, DEFINITE)
     expect(statement, {"claim.beta": 3}, DEFINITE)
+
+
+def test_the_margin_is_that_of_the_worst_model():
+    assert expect(SCALAR, {**TWO, "claim.beta": 0.28}).ledger.obligations[0].margins == [1]

@@ -141,3 +141,8 @@ def test_each_convention_has_its_own_step(convention, state, following):
         "proof": {"sets": {"process": {}}},
     }
     expect(asking(changed(KNOWN, edits), P=[[1, 0], [0, 1]], beta=0, convention=convention), {})
+
+
+def test_a_zero_row_has_no_overshoot():
+    tube = {"G": [[2], [-1], [0]], "h": [6, 2, 0]}
+    expect(ESCAPE, {**tubes(tube), "proof.sets.tube": {"point": [0]}})

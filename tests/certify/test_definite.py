@@ -15,6 +15,7 @@ from tests.certify.build import EPS, SEEDED, expect_call, mat, number, witness
         ([[0]], True, False),
         ([[-EPS]], False, False),
         ([[0, 1], [1, 0]], False, False),
+        ([[-1, 0], [0, 5]], False, False),
         ([[0, EPS], [EPS, 5]], False, False),
         ([[0, 0], [0, 1]], True, False),
         ([[0, 0], [0, -1]], False, False),

@@ -20,6 +20,8 @@ DISC = {"Q": [[4, 0], [0, 9]]}
         ({"G": [*AXES, [0, 0]], "h": [1, 1, 1, 1, -1]}, {"point": [0, 0]}, "not empty"),
         ({"G": AXES, "h": [1, -1, 0, 0]}, {}, None),
         ({"G": AXES, "h": [1, -1 - EPS, 0, 0]}, {}, "'point' is missing"),
+        ({"G": [*AXES, [1, 0]], "h": [5, -1, 0, 0, 0]}, {}, "'point' is missing"),
+        ({"G": [*AXES, [-1, 0]], "h": [0, 5, 0, 0, -1]}, {}, "'point' is missing"),
         ({"G": AXES[:3], "h": [1, 1, 1]}, {}, "'point' is missing"),
         ({"G": AXES[1:], "h": [1, 1, 1]}, {}, "'point' is missing"),
         ({"box": [1, 1]}, {"point": [0, 0]}, "unknown key"),

@@ -3,6 +3,7 @@ from fractions import Fraction
 import pytest
 
 from certify.rules.fit import check_fit
+from certify.rules.gain import has_gauge
 from tests.certify.build import (
     DROP,
     EPS,
@@ -17,6 +18,7 @@ from tests.certify.build import (
     farkas,
     number,
     problem_of,
+    region,
     witness,
 )
 
@@ -142,3 +144,8 @@ def test_a_log_that_no_model_fits_proves_nothing():
     """The gain's witness is valid, as anything follows from inequalities that contradict each other."""
     edits = {"problem.data": data([[10], [5]], [[10], [-5]]), "proof.gain": GAIN}
     expect(MEASURED, edits, "rule fit: the residual of sample 1")
+
+
+@pytest.mark.parametrize(("upper", "expected"), [([1, EPS], True), ([1, 0], False)])
+def test_a_gauge_needs_room_along_every_axis(upper, expected):
+    assert has_gauge(region({"lower": [-1, -1], "upper": upper}, 2)) == expected

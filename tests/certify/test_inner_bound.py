@@ -24,6 +24,7 @@ def noise(form, description):
         (KNOWN, 1, [1.5]),
         (KNOWN, 3, [2.625]),
         (NOISY, 2, [6.75]),
+        (changed(noise({"box": [2**80]}, {}), {"claim.tube.h": [2**81, 2**81]}), 1, [2**80]),
         (changed(NOISY, {"claim.signal": "measurement", "claim.tube": interval(-16, 14)}), 1, [7.5]),
         (noise({"Q": [[9]]}, {}), 2, [4.5]),
         (noise({"Q": [[0]]}, {}), 2, [0]),
@@ -32,6 +33,7 @@ def noise(form, description):
         # The cover's point 5 is outside the set, so it reaches nothing.
         (noise(CUT, {"point": [0], "cover": [[3], [1]]}), 1, [0]),
         (noise(CUT, {"point": [0], "bounds": farkas(0, 1)}), 1, [0]),
+        (noise({"G": [[1], [-1], [0], [1], [-1]], "h": [2, 1, 0, 5, 5]}, {"point": [0], "cover": [[3], [4]]}), 1, [0]),
         (changed(KNOWN, PLANAR), 2, [7, 2]),
     ],
 )

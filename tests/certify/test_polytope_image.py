@@ -60,7 +60,10 @@ def test_every_way_to_bound_a_term_is_tight(statement, edits):
         expect(statement, {f"claim.tube.h.{facet}": Fraction(limit) - EPS}, f"facet {facet} may be crossed")
 
 
-@pytest.mark.parametrize(("low", "high", "pattern"), [(-2, 2, None), (-4, 2, "facet 0"), (-2, 2 - EPS, "facet 0")])
+@pytest.mark.parametrize(
+    ("low", "high", "pattern"),
+    [(-2, 2, None), (-2, 2 - EPS, "facet 0"), (-4, 3.2, None), (-4, Fraction("3.2") - EPS, "facet 0")],
+)
 def test_without_points_the_farther_end_sets_the_spread(low, high, pattern):
     tube = {"G": [[1], [-1], [0]], "h": [high, -low, 0]}
     expect(BOXED, {"claim.tube": tube, "proof.sets.tube": {"point": [0], "bounds": farkas(0, 1)}}, pattern)
@@ -109,3 +112,14 @@ def test_margins_are_over_the_norm_of_each_row():
 )
 def test_rejected(statement, edits, pattern):
     expect(statement, edits, f"Rejected: .*{pattern}")
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_without_points_every_corner_counts(first):
+    edits = {
+        "claim.tube": {"G": [[1], [-1], [0]], "h": [2, 1, 0]},
+        "proof.sets.tube": {"point": [0], "bounds": farkas(0, 1)},
+        "proof.models.hull.0.cover": SQUARE[first:] + SQUARE[:first],
+    }
+    expect(LOGGED, edits)
+    expect(changed(LOGGED, edits), {"claim.tube.h.0": 2 - EPS}, "facet 0")

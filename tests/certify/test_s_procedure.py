@@ -2,7 +2,9 @@ from fractions import Fraction
 
 import pytest
 
-from tests.certify.build import BOXED, DROP, EPS, KNOWN, LOGGED, MEASURED, contracting, expect
+from certify.models import ModelBox
+from certify.rules.quadratic import weighted_probes, weighted_samples
+from tests.certify.build import BOXED, DROP, EPS, KNOWN, LOGGED, MEASURED, contracting, expect, mat, problem_of, witness
 
 # The closed loop is 1/2 − η₀/2 + η₁/2, and these weights bound each |η| by 0.4.
 SAMPLES = {"samples": {"rows": [0, 1], "weights": ["9/8", "9/8"]}, "residual": [0.75, 0.25]}
@@ -41,3 +43,13 @@ def test_rejected(statement, part, edits, pattern):
         {f"proof.contraction.0.{path}": value for path, value in edits.items()},
         pattern,
     )
+
+
+def test_a_sample_is_the_successor_and_minus_the_regressor():
+    """The sign shows only where S couples Θ with a term that is added as it is."""
+    log = problem_of(LOGGED["problem"]).log
+    expected = mat([[45, -30, 0], [-30, 20, 0], [0, 0, 0]])
+    assert weighted_samples(log, witness({"rows": [0], "weights": [5]})) == (expected, 5)
+    box = ModelBox(center=mat([[3]]), probes=mat([[2]]), whitening=mat([[0.5]]), radius=mat([[7]]))
+    expected = mat([[180, -60], [-60, 20]])
+    assert weighted_probes(box, witness({"weights": [5], "shares": [[1]]})) == (expected, mat([[245]]))

@@ -16,6 +16,7 @@ from tests.certify.build import (
     contracting,
     data,
     expect,
+    farkas,
     interval,
     vector,
     written,
@@ -104,6 +105,7 @@ def test_the_claim_answers_the_problem(edits, what):
         (LOGGED, {"problem.prior": {"gamma": -EPS}}, "negative"),
         (LOGGED, {"problem.prior": {"offset": {}}}, "unknown key"),
         (LOGGED, {"problem.data": data([[1]])}, "at least two samples"),
+        (LOGGED, {"problem.data.states": []}, "at least one"),
         (LOGGED, {"problem.data.samples": []}, "at least one"),
         (LOGGED, {"problem.data.samples.0.1": [3, 0]}, "expected 1"),
         (LOGGED, {"problem.data.samples.0.0": [3]}, "expected 2"),
@@ -164,3 +166,33 @@ def test_only_the_checker_makes_a_result():
     checked = expect(KNOWN, {})
     with pytest.raises(TypeError):
         Checked("proved", checked.statement, checked.problem, checked.claim, checked.ledger, object())
+
+
+@pytest.mark.parametrize(
+    ("statement", "edits"),
+    [
+        (PLANAR, {"problem.data.inputs": DROP, "problem.data.offset": False}),
+        (
+            PLANAR,
+            {"problem.constraints": {"state": {"box": [1, 1]}}, "proof.sets.state": {}, "proof.state_constraint": {}},
+        ),
+        (
+            KNOWN,
+            {
+                "problem.tube": {"max_facets": 0, "shape": "ellipsoid"},
+                "claim.tube": {"Q": [[16]]},
+                "proof.invariance": {"parts": [{"weights": [0.5, 0.375, 0.125]}]},
+            },
+        ),
+        (
+            KNOWN,
+            {
+                "problem.tube": {"vertices": [[4], [-2]]},
+                "proof.sets.tube": {"facets": {**interval(-2, 4), "cover": [[0], [1]], "members": farkas(0, 1)}},
+            },
+        ),
+        (contracting(PLANAR, 0, {}, [[1, 0], [0, 1]]), {"problem.lyapunov": {"P": [[1, 3], [-3, 1]], "beta": 0}}),
+    ],
+)
+def test_other_ways_to_write_a_problem(statement, edits):
+    expect(statement, edits)

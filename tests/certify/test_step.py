@@ -24,6 +24,7 @@ OFFSET = changed(
         (changed(KNOWN, {"claim.signal": "measurement"}), -2, 4),
         (changed(KNOWN, {"problem.noise.process": {"lower": [1], "upper": [2]}}), 2, 4),
         (NOISY, -11, 7),
+        (changed(NOISY, {"problem.model.A": [[0.5]], "claim.K": [[0]]}), -2, 4),
         (changed(NOISY, {"problem.noise.process": DROP}), -9, 3),
         (changed(NOISY, {"problem.noise.measurement": {"lower": [2], "upper": [2]}}), -8, -2),
         (SEEN, -16, 14),
@@ -43,6 +44,7 @@ def test_the_least_tube(statement, low, high):
     [
         (KNOWN, "state", -2, 4),
         (KNOWN, "input", -2, 1),
+        (changed(KNOWN, {"claim.signal": "measurement"}), "state", -2, 4),
         (NOISY, "state", -11, 7),
         (NOISY, "input", -5, 6),
         (SEEN, "state", -19, 15),

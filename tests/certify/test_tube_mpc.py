@@ -2,7 +2,8 @@ from fractions import Fraction
 
 import pytest
 
-from tests.certify.build import DROP, EPS, KNOWN, changed, expect, expect_tight, interval
+from certify.mpc import mismatch_terms, terminal_cost_matrix
+from tests.certify.build import DROP, EPS, KNOWN, changed, data, expect, expect_tight, interval, mat, problem_of
 
 INCLUSIONS = ["mismatch", "terminal_invariance"]
 INCLUSIONS += [f"{kind}_{limit}" for kind in ("nominal", "tightened", "terminal") for limit in ("state", "input")]
@@ -82,3 +83,15 @@ MEASURED = {"problem.noise": {"measurement": {"box": [0.1]}}, "proof.sets.measur
 )
 def test_table(edits, pattern):
     expect(MPC, edits, pattern)
+
+
+def test_the_terminal_cost_is_that_of_the_state():
+    loop, K_f, cost = mat([[0, 2], [0, 0]]), mat([[1, 3]]), mat([[5, 0], [0, 50]])
+    assert terminal_cost_matrix(loop, K_f, cost, mat([[1, 0], [0, 1]]), mat([[2]])) == mat([[2, -6], [-6, 11]])
+
+
+def test_the_offset_is_left_to_the_tube():
+    log = {**data([[1, 0], [1]], inputs=1), "offset": True}
+    problem = problem_of(changed(MPC["problem"], {"model": DROP, "data": log}))
+    lifts = [term.lift for term in mismatch_terms(problem, mat([[2, 3]]))]
+    assert lifts == [mat([[-2], [1], [0], [0]]), mat([[-3], [0], [1], [0]])]
