@@ -1,4 +1,4 @@
-"""What a log can support: its excitation, and the least noise bound that it allows. Floating point; nothing is proved."""
+"""A log's excitation, and the least noise bound that it allows. Floating point: nothing here is proved."""
 
 from typing import Any
 

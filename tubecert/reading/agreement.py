@@ -31,7 +31,8 @@ def _farthest(corners: list[Vector], points: list[Vector]) -> Rational:
     here, there = (np.nan_to_num(_shifted(part, points[0])).clip(-1e300, 1e300) for part in (corners, points))
     nearest = KDTree(there).query(here, p=np.inf)[1]
     pairs = zip(corners, (points[index] for index in nearest), strict=True)
-    return max(abs(a - b) for corner, point in pairs for a, b in zip(corner, point, strict=True))
+    gaps: Vector = [abs(a - b) for corner, point in pairs for a, b in zip(corner, point, strict=True)]
+    return max(gaps)
 
 
 def agreement(normals: list[Row], limits: Row, vertices: list[Row]) -> str:

@@ -9,13 +9,13 @@ _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|DIV/0!|VALUE!|WERT!|REF!|NUM!|NULL!
 _STAMP = re.compile(
     r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3,9})[-/. ][0-9]{2,4}(?:[T ,].{0,40})?|[0-9]+:[0-9]{2}.{0,20}"
 )
-_TAIL = r"(?:[eE][+-]?[0-9]+)?"
 _SPACES = " \u00a0\u202f\u2009'’"
 _NOTATIONS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{other}{_SPACES}][0-9]{{3}})+)(?:[{mark}][0-9]+)?|[{mark}][0-9]+){_TAIL}"
+        rf"[+-]?(?:(?:[0-9]+|[0-9]*[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+        rf"|[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+(?:[{mark}][0-9]+)?)"
     )
-    for mark, other in (".,", ",.")
+    for mark, thousands in (".,", ",.")
 }
 _TO_POINT = {".": str.maketrans("", "", "," + _SPACES), ",": str.maketrans(",", ".", "." + _SPACES)}
 

@@ -8,7 +8,6 @@ from itertools import pairwise
 from statistics import median_low
 
 from certify.errors import Invalid
-from certify.exact import parse_number
 from tubecert.reading.cells import is_missing
 from tubecert.reading.frames import INDEX
 from tubecert.reading.table import Table, folded, without_unit
@@ -23,6 +22,10 @@ _DATE = re.compile(r"([0-9]{1,4})[-/. ]([0-9]{1,2}|[A-Za-z]{3,9})[-/. ]([0-9]{1,
 _CLOCK = re.compile(r"([0-9]{1,9}):([0-9]{2})(?::([0-9]{2}))?([.,][0-9]{1,18})? ?([AP]M)?", re.IGNORECASE)
 
 Times = list[float | None]
+
+
+class Uneven(Invalid):
+    """The column is a time, but does not show which rows follow each other."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,8 @@ def _dates(table: Table, column: int, start: int, day_first: bool) -> Times:
 
 
 def _float(text: str) -> float:
-    return float(text) if "/" not in text else float(max(min(parse_number(text), 10**300), -(10**300)))
+    numerator, _, denominator = text.partition("/")
+    return float(numerator) / float(denominator or 1)
 
 
 def _clock(table: Table, column: int, times: Times, in_seconds: bool) -> Clock:
@@ -98,7 +102,8 @@ def _clock(table: Table, column: int, times: Times, in_seconds: bool) -> Clock:
             jitter = max(jitter, departure)
     if not step or 2 * len(breaks) >= len(times):
         cause = "is not evenly spaced" if step else "does not advance from row to row"
-        raise Invalid(
+        rises = 10 * sum(step > 0 for step in steps) > 9 * len(steps)
+        raise (Uneven if rises else Invalid)(
             f"{table.name}: the time in {table.names[column][:40]!r} {cause}. If the samples are evenly spaced and "
             "only their stamps are coarse, set `time = false`; otherwise resample the log"
         )
@@ -124,12 +129,14 @@ def read_clock(table: Table, column: int, rows: list[int]) -> Clock:
             refusals.append(refusal)
     if not readings:
         raise refusals[0]
-    if len({(reading.breaks, reading.backwards) for reading in readings}) > 1:
-        raise Invalid(
+    # A log that runs on evenly through midnight has shown which number is the day.
+    best = min(readings, key=lambda reading: (len(reading.breaks), reading.step))
+    if any(other.backwards != best.backwards or not best.breaks <= other.breaks for other in readings):
+        raise Uneven(
             f"{table.place(start, column)}: in dates like {texts[0][:40]!r} the day or the month may come first, and "
             "the gaps in the log depend on which: write them as 2024-01-31"
         )
-    return min(readings, key=lambda reading: reading.step)
+    return best
 
 
 def _is_grouped(text: str) -> bool:
@@ -158,17 +165,23 @@ def find_clock(table: Table, taken: list[int], rows: list[int], warn: Callable[[
     names = {k: _bare_name(table, k) for k in range(len(table.columns)) if k not in taken}
     times = [k for k, name in names.items() if _TIME_NAME.fullmatch(name)]
     counters = [k for k, name in names.items() if _COUNTER_NAME.fullmatch(name) or [k] == table.groups.get(INDEX)]
-    doubts = []
+    doubts: list[Invalid] = []
+    count = None
     for column in times + counters:
         if abs(len(table.columns[column]) - len(table.columns[taken[0]])) > 1:
             continue
         try:
             clock = read_clock(table, column, rows)
         except Invalid as refusal:
-            doubts += [str(refusal)] * (column in times)
+            doubts += [refusal] * (column in times and without_unit(table.names[column]) != "T")
         else:
-            if column in times or not clock.backwards:
+            if column in times:
                 return clock
-    if doubts:
-        warn(f"gaps in time were not looked for. {doubts[0]}")
-    return None
+            if not clock.backwards:
+                count = clock
+                break
+    for doubt in doubts:
+        if isinstance(doubt, Uneven):
+            raise doubt
+        warn(f"gaps in time were not looked for. {doubt}")
+    return count

@@ -59,6 +59,11 @@ def _separator(lines: list[str], decimal: str | None) -> str:
     return max((separator for separator in _SEPARATORS if separator != decimal or quoted), key=merit)
 
 
+def _may_be_one_column(lines: list[Line]) -> bool:
+    first, *rest = (",".join(line.cells) for line in lines if line.cells and not line.is_comment)
+    return "," not in first and all(re.fullmatch("-?[0-9]+(?:,[0-9]+)?", text) for text in rest)
+
+
 def read_delimited(name: str, content: bytes, decimal: str | None = None, *, named: bool = False) -> Table:
     text, encoding = decode(content, name)
     text = text.rstrip("\n")
@@ -83,6 +88,11 @@ def read_delimited(name: str, content: bytes, decimal: str | None = None, *, nam
     except csv.Error as error:
         raise Invalid(f"{name}: is not a table: {error}") from None
     table = lay_out(name, lines, named=named)
+    if separator == "," and not (decimal or named or table.headers) and _may_be_one_column(lines):
+        raise Invalid(
+            f"{name}: this is either one column with decimal commas, or two columns under a title: "
+            'set `decimal` to "," or "." in [data]'
+        )
     table.encoding, table.separator = encoding, separator
     if separator != "," and len(table.columns) > 1:
         table.remarks.insert(0, f"separated by {_SEPARATORS.get(separator, repr(separator))}")

@@ -41,6 +41,10 @@ def _labels(keys: dict[str, Field], key: str) -> list[Label]:
     return [_label(entry) for entry in keys[key].items()] if key in keys else []
 
 
+def _texts(keys: dict[str, Field], key: str) -> list[str]:
+    return [entry.text() for entry in keys[key].items()] if key in keys else []
+
+
 def _lag_counts(lags: Field | None) -> tuple[int, int]:
     if lags is None:
         return 1, 1
@@ -79,7 +83,7 @@ def _experiments(origin: Field) -> list[Field]:
 
 def _file_tables(entry: Field, keys: dict[str, Field], labels: list[Label]) -> list[Table]:
     name = entry.text()
-    variables = [variable.text() for variable in keys["variable"].items()] if "variable" in keys else []
+    variables: Sequence[str | None] = _texts(keys, "variable")
     decimal = keys["decimal"].choice(".", ",") if "decimal" in keys else None
     with entry.blamed():
         source = entry.sources.open(name)
@@ -113,7 +117,7 @@ def _named_tables(data: Field, keys: dict[str, Field], recipe: Recipe) -> list[t
             with entry.blamed():
                 tables += object_tables(entry.path.removeprefix("problem."), entry.value)
     for table in tables if "columns" in keys else ():
-        names = [name.text() for name in keys["columns"].items()]
+        names = _texts(keys, "columns")
         if len(names) > len(table.columns) or any(any(map(str, cells)) for cells in table.columns[len(names) :]):
             keys["columns"].fail(
                 f"has {counted(len(names), 'name')}, but {table.name} has {len(table.columns)} columns"
@@ -126,7 +130,7 @@ def _array_tables(data: Field, keys: dict[str, Field], recipe: Recipe) -> list[t
     """Logs whose states, inputs and times are arrays."""
     if "states" not in keys or _names_only(keys["states"].value):
         data.fail("'file' is missing: name the log, or give `states` and `inputs` as arrays with one row a sample")
-    given = {key: keys[key] for key in ("states", "inputs", "time") if key in keys}
+    given: dict[str, Field] = {key: keys[key] for key in ("states", "inputs", "time") if key in keys}
     signals = {key: entry.resolved().value if entry.is_reference else entry.value for key, entry in given.items()}
     timed = signals.pop("time") if type(signals.get("time")) is bool else True
     signals = {key: value for key, value in signals.items() if key == "states" or not _is_empty(value)}
@@ -214,15 +218,13 @@ def _record(keys: dict[str, Field], recipe: Recipe, lags: Lags) -> dict[str, Any
     if files := [entry.text() for entry in entries if _is_path(entry.value)]:
         record["file"] = files[0] if _is_path(keys["file"].value) else files
     if "columns" in keys:
-        record["columns"] = [name.text() for name in keys["columns"].items()]
+        record["columns"] = _texts(keys, "columns")
     if "time" in keys and recipe.time is not True:
         record["time"] = recipe.time
     record |= {key: getattr(recipe, key) for key in ("skip", "every") if key in keys}
     if "lags" in keys:
         record["lags"] = {"states": lags.states, "inputs": lags.inputs} if lags.inputs > 1 else lags.states
-    details: dict[str, Any] = (
-        {"variable": [entry.text() for entry in keys["variable"].items()]} if "variable" in keys else {}
-    )
+    details: dict[str, Any] = {"variable": _texts(keys, "variable")} if "variable" in keys else {}
     details |= {"decimal": keys["decimal"].choice(".", ",")} if "decimal" in keys else {}
     details |= {"experiment": recipe.experiment} if "experiment" in keys else {}
     details |= {"moved_inputs": "drop" if recipe.drop_moved else "average"} if recipe.every > 1 else {}
@@ -287,7 +289,7 @@ def _read_samples(data: Field, keys: dict[str, Field]) -> Data:
             keys[key].fail("cannot be applied to `samples`, which are taken as they are: give a file or arrays")
     if "states" not in keys:
         data.fail("'states' is missing: `samples` needs the names of the states")
-    section = {key: [name.text() for name in keys[key].items()] if key in keys else [] for key in ("states", "inputs")}
+    section = {key: _texts(keys, key) for key in ("states", "inputs")}
     samples, runs = keys["samples"], []
     for k, run in enumerate(_as_list(samples.value, samples)):
         rows = (_as_list(row, samples) for row in _as_list(run, samples))

@@ -1,7 +1,7 @@
 """A problem file or mapping, normalised to the problem of a certificate."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -107,7 +107,7 @@ def read_document(root: Field) -> Loaded:
             keys["prior"].fail("goes with `data`; a model is known already")
         document["model"], n, m = read_model(keys["model"])
         lags = Lags(n, m)
-    readers = {
+    readers: dict[str, Callable[[Field], dict[str, Any]]] = {
         "noise": lambda field: _read_noise(field, lags),
         "controller": lambda field: _read_controller(field, lags),
         "tube": lambda field: read_tube(field, lags.n),

@@ -18,7 +18,7 @@ _HINTS = (
     ("−", "the line has a typographic minus: type - instead"),
     (r"\[[^\]]*[0-9](?: *;| +-?[0-9])", "write a matrix as a list of rows, such as [[1, 1], [0, 1]]"),
     (r"(?<![0-9])\.[0-9]|[0-9]\.(?![0-9])", "a decimal point needs a digit on each side, as in 0.5"),
-    (r"[0-9]/[0-9]", 'put a fraction in quotes, as in "1/3"'),
+    (r"[\[,=] *-?[0-9]+/[0-9]", 'put a fraction in quotes, as in "1/3"'),
     (r"[0-9],[0-9]", "if that is a decimal comma, write a point"),
     (r"\b(?:True|False|TRUE|FALSE)\b", "write true and false in lower case"),
     (r"= *\[? *[A-Za-z]", "put text in double quotes"),

@@ -11,7 +11,7 @@ from typing import Any
 
 from certify.errors import Invalid
 from tubecert.reading.cells import is_missing, marks, with_point
-from tubecert.reading.numbers import ascii_digits, counted, listed, number_text, respell
+from tubecert.reading.numbers import ascii_digits, counted, is_number, listed, number_text, respell
 
 Cells = list[str | None]
 Label = str | int
@@ -180,17 +180,27 @@ class Table:
         return f"{self.name} row {self.row_numbers[row]}, column {repr(title) if title else column + 1}"
 
     def matrix(self, label: str | None) -> list[list[str]]:
-        """The whole table, or one named column. No cell may be missing."""
+        """The whole table, or one named column. No cell may be missing, and no row may pass for a heading."""
         used = [index for index, cells in enumerate(self.columns) if any(cells)]
-        if self.headers and len(used) > 1 and not self.headers[0][used[0]] and self.headers[0][used[1]]:
-            used = used[1:]  # Row labels, as pandas and R write them.
+        heading = [self.headers[0][index] for index in used] if self.headers and label is None else []
+        if len(heading) > 1 and not heading[0] and heading[1]:
+            used, heading = used[1:], []  # Row labels, as pandas and R write them.
         columns = []
         for index in used if label is None else self.find(label):
             numbers = self.numbers(index)
             if None in numbers:
                 raise Invalid(f"{self.place(numbers.index(None), index)}: a matrix cannot have a missing value")
             columns.append([number for number in numbers if number is not None])
-        return [list(row) for row in zip(*columns, strict=True)]
+        rows = [list(row) for row in zip(*columns, strict=True)]
+        if not any(map(is_number, heading)):
+            return rows
+        like_pandas = all("." in cell for index in used for cell in self.columns[index])
+        if all(map(is_number, heading)) and (len(rows) + 1 == len(heading) or not like_pandas):
+            return [heading, *rows]
+        raise Invalid(
+            f"{self.name} row {self.row_numbers[0] - 1}: ({listed(heading)}) may be a heading or a row of the matrix: "
+            "remove a heading, or write each number with a decimal point"
+        )
 
 
 def only_table(tables: list[Table], labels: list[Label] | None = None) -> Table:
