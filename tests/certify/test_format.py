@@ -1,7 +1,10 @@
 """The specification and the schema agree with the checker."""
 
 import json
+import os
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -85,3 +88,13 @@ def test_what_the_checker_accepts_matches_the_schema(statement):
 )
 def test_the_schema_refuses_a_wrong_shape(edits):
     assert not VALIDATOR.is_valid({"statement": changed(written(MEASURED), edits), "signatures": []})
+
+
+@pytest.mark.parametrize("noise", ["process", "measurement"])
+def test_what_the_command_writes_matches_the_schema(tmp_path, noise):
+    (tmp_path / "log.csv").write_text("x,u\n0,8\n8,-8\n-4,4\n2,0\n1,0\n")
+    problem = {"data": {"file": "log.csv", "states": ["x"], "inputs": ["u"]}, "noise": {noise: {"box": ["0.1"]}}}
+    (tmp_path / "problem.json").write_text(json.dumps(problem))
+    command = [sys.executable, "-m", "tubecert", "design", tmp_path / "problem.json", "-o", tmp_path / "out.json"]
+    subprocess.run(command, cwd=ROOT, env={**os.environ, "XDG_CONFIG_HOME": str(tmp_path)}, check=True)
+    VALIDATOR.validate(parse_json((tmp_path / "out.json").read_text(encoding="utf-8")))
