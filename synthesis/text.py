@@ -1,10 +1,12 @@
-"""Exact numbers as the strings of a certificate. No NumPy here: the front door uses it too."""
+"""Exact numbers and names, as certificates and messages show them. No NumPy here: the front door uses it too."""
 
+import math
 from collections.abc import Iterable
 
 from flint import fmpz
 
 from certify.exact import Matrix, Rational
+from certify.problem import Problem
 
 
 def to_text(value: Rational) -> str:
@@ -27,3 +29,18 @@ def vector_text(vector: Iterable[Rational]) -> list[str]:
 
 def matrix_text(source: Matrix) -> list[list[str]]:
     return [vector_text(row) for row in source.tolist()]
+
+
+def to_float(value: Rational) -> float:
+    """The nearest float; infinite beyond their range."""
+    try:
+        return int(value.p) / int(value.q)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def names_of(problem: Problem, kind: str) -> list[str]:
+    """Of the "states" or the "inputs"."""
+    given = problem.option("data", kind) or problem.option("model", kind)
+    letter, count = ("x", problem.n) if kind == "states" else ("u", problem.m)
+    return [f"{letter}{k + 1}" for k in range(count)] if given is None else list(given.value)

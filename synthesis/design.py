@@ -1,0 +1,216 @@
+"""The two design methods, from a problem to a draft that the checker should accept."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from certify.errors import Invalid
+from certify.exact import Matrix, Rational
+from certify.problem import Problem
+from synthesis.bodies import Body
+from synthesis.contraction import Contraction, find_contraction, loop_of, short_gain
+from synthesis.draft import Draft, as_proof, progress, start_draft
+from synthesis.errors import NoGain, Undecided
+from synthesis.families import Family
+from synthesis.gain_choice import Estimate, choose_gain
+from synthesis.identify import enclosures, identify, model_family
+from synthesis.irrationals import contraction_factor, residual_radius
+from synthesis.loop import Loop, Task
+from synthesis.numeric import above, below, exactly, floats, spectral_radius
+from synthesis.text import to_float
+from synthesis.tubes import Tube, build_tube, claim_inner_bound, constraint_use
+
+MOST_STATES_FOR_POLYTOPES = 4
+BLENDS = (1.0, 0.8, 0.5, 0.2)
+
+
+def _shape(problem: Problem) -> str:
+    if asked := problem.option("tube", "shape"):
+        return asked.text()
+    if problem.option("tube", "max_facets") or (
+        problem.option("tube", "goal") and problem.node["tube"]["goal"].value == "maximal"
+    ):
+        return "polytope"
+    round_noise = any(problem.sets[name].Q is not None for name in ("process", "measurement") if name in problem.sets)
+    return "ellipsoid" if round_noise or problem.n > MOST_STATES_FOR_POLYTOPES else "polytope"
+
+
+def _asked_decay(problem: Problem) -> Rational | None:
+    asked = problem.option("design", "decay")
+    return None if asked is None else asked.number()
+
+
+def _no_gain(task: Task) -> NoGain:
+    problem, decay = task.problem, _asked_decay(task.problem)
+    models = (
+        "the model"
+        if len(problem.models) == 1
+        else "every vertex model"
+        if problem.models
+        else "every model that fits the log"
+    )
+    goal = "stabilises" if decay is None else f"gives the decay rate {to_float(decay):g} to"
+    if problem.K is None:
+        return NoGain(f"no gain was found that {goal} {models}")
+    radius = spectral_radius(loop_of(problem, task.family.nominal, floats(problem.K)))
+    subject = "the given gain (u = K x)" if problem.m else "the closed loop"
+    if radius >= 1:
+        flipped = problem.m and spectral_radius(loop_of(problem, task.family.nominal, -floats(problem.K))) < 1
+        hint = "; −K would be stable, so it may be meant for u = −K x" if flipped else ""
+        return NoGain(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}")
+    return NoGain(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}")
+
+
+def _no_tube(draft: Draft, shape: str) -> Undecided:
+    other = "ellipsoid" if shape == "polytope" else "polytope"
+    if draft.problem.option("tube", "max_facets") and shape == "polytope":
+        fewest = "".join(f" ({note})" for note in draft.notes[-1:] if "facets" in note)
+        return Undecided(
+            f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid"
+        )
+    return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"')
+
+
+def _paper_tube(draft: Draft, task: Task, shape: str) -> Tube:
+    problem = task.problem
+    contraction = find_contraction(problem, task.family, problem.K, _asked_decay(problem))
+    if contraction is None:
+        raise _no_gain(task)
+    tube = build_tube(draft, Loop(task, contraction.K), shape, contraction, paper=True)
+    if tube is None:
+        raise _no_tube(draft, shape)
+    draft.figures["c"] = (
+        (contraction.decay,) * 2 if contraction.decay else contraction_factor(contraction.P, contraction.beta)
+    )
+    noises = [term for term in tube.loop.terms[1:] if Body(term.region).half_widths().any()]
+    if len(noises) == 1 and task.signal == ("state" if task.gamma is None else "measurement"):
+        radius = residual_radius(contraction.P, noises[0].region, noises[0].lift[0, 0])
+        draft.figures |= {"d_bar": radius} if radius and radius[1] else {}
+    return tube
+
+
+def _tube_for_given_gain(draft: Draft, task: Task, K: Matrix, shape: str) -> Tube:
+    """A polytope can be invariant where no quadratic function decreases, so that is not required of it."""
+    decay, loop = _asked_decay(task.problem), Loop(task, K)
+    contraction = find_contraction(task.problem, task.family, K, decay)
+    hopeless = spectral_radius(loop_of(task.problem, task.family.extremes(), floats(K))) >= 1 or loop.radius >= 1
+    if contraction is None and (decay is not None or shape == "ellipsoid" or hopeless):
+        raise _no_gain(task)
+    tube = build_tube(draft, loop, shape, contraction, paper=False)
+    if tube is None:
+        raise _no_gain(task) if contraction is None else _no_tube(draft, shape)
+    return tube
+
+
+def _gains(task: Task, base: Contraction, estimate: Estimate, decay: Rational) -> Iterator[Contraction]:
+    """The gain that the estimate likes best, then ones ever nearer to the safe gain, as far as they hold the decay."""
+    chosen, safe = choose_gain(estimate), floats(base.K)
+    for blend in BLENDS:
+        K = short_gain(safe + blend * (chosen - safe), estimate.start.frame, 5)
+        if found := find_contraction(task.problem, task.family, K, decay):
+            yield found
+    yield base
+
+
+def _best_tube(
+    draft: Draft, task: Task, shape: str, base: Contraction, estimate: Estimate, decay: Rational
+) -> Tube | None:
+    best: tuple[tuple[float, float], Tube] | None = None
+    for contraction in _gains(task, base, estimate, decay):
+        attempt = draft.fork()
+        tube = build_tube(attempt, Loop(task, contraction.K), shape, contraction, paper=False)
+        if tube is None:
+            draft.notes[:] = attempt.notes
+            continue
+        body, K = Body(tube.region), floats(contraction.K)
+        size = estimate.size(body.half_widths(), (body.support(K) + body.support(-K)) / 2)
+        rank = (max(constraint_use(tube).values()) if tube.broken else 0, size)
+        if best is not None and rank >= best[0]:
+            break
+        best = rank, tube
+        # Where the estimate was accurate, a gain that it likes less will not do better.
+        if task.problem.n > 6 or size <= estimate.size(*estimate.measure(K)[:2]) + (
+            0.05 if shape == "polytope" else 0.3
+        ):
+            break
+    return best and best[1]
+
+
+def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
+    problem, asked = task.problem, _asked_decay(task.problem)
+    base = find_contraction(problem, task.family, None, asked)
+    if base is None:
+        raise _no_gain(task)
+    rate = base.factor()
+    paper = below(exactly(rate), 4 - int(np.log10(max(1 - rate, 1e-12)))) if asked is None else asked
+    # The paper's rate is a default only: it gives way to the constraints.
+    decays = [paper] + [above(1 - (1 - paper) / share, 8) for share in (4, 50) if asked is None]
+    progress.info("choosing the gain")
+    tube = None
+    for decay in decays:
+        estimate = Estimate(Loop(task, base.K), max(to_float(decay), 1e-2))
+        for _ in range(3):
+            tube = _best_tube(draft, task, shape, base, estimate, decay) or tube
+            if tube is None:
+                raise _no_tube(draft, shape)
+            if not tube.broken:
+                tube.draft.notes += ["the constraints needed a slower decay than the paper's design has"] * (
+                    decay != paper
+                )
+                return tube
+            used, expected = constraint_use(tube), estimate.measure(floats(tube.loop.K))[2]
+            if max(expected.values()) > 1:
+                break
+            for name in tube.broken:
+                estimate.caution[name] = max(estimate.caution[name], used[name] / max(expected[name], 1e-9)) * 1.02
+    if tube is None:
+        raise _no_tube(draft, shape)
+    return tube
+
+
+def _unmet(tube: Tube) -> Undecided:
+    used = constraint_use(tube)
+    causes = " and ".join(
+        f"the {name} constraint (it needs {max(used[name], 1):.4g} times the room)" for name in tube.broken
+    )
+    remedies = ["widen the limits", "reduce the noise"]
+    remedies += ["let design choose the gain"] * ("controller" in tube.draft.problem.node)
+    remedies += ['ask for shape = "polytope", which is smaller'] * (tube.region.Q is not None)
+    return Undecided(f"the best invariant tube found breaks {causes}; {', '.join(remedies[:-1])} or {remedies[-1]}")
+
+
+def _design_for(draft: Draft, family: Family, shape: str, paper: bool) -> Draft:
+    problem, asked = draft.problem, draft.problem.option("tube", "signal")
+    signal = asked.text() if asked else "measurement" if paper and "measurement" in problem.sets else "state"
+    widened = paper and signal == "measurement" and "gamma" in draft.claim
+    task = Task(problem, family, signal, as_proof(draft.claim)["gamma"].number() if widened else None)
+    progress.info("searching for a Lyapunov function")
+    if paper:
+        tube = _paper_tube(draft, task, shape)
+    elif problem.K is not None:
+        tube = _tube_for_given_gain(draft, task, problem.K, shape)
+    else:
+        tube = _tube_and_gain(draft, task, shape)
+    if tube.broken:
+        raise _unmet(tube)
+    if len(problem.models) == 1 and not paper:
+        claim_inner_bound(tube)
+    return tube.draft
+
+
+def design(problem: Problem, rows: Sequence[str], method: str) -> Draft:
+    """Raises `Undecided` if nothing is found, and `Invalid` if the problem contradicts itself."""
+    if "tube" in problem.sets or "lyapunov" in problem.node:
+        raise Invalid("problem: it gives a tube or a Lyapunov claim already; check that with `tubecert audit`")
+    draft, shape, paper = start_draft(problem, rows), _shape(problem), method == "wang-angeli"
+    if problem.log is None:
+        return _design_for(draft, model_family(draft, with_gain=paper), shape, paper)
+    failures = []
+    for enclosed, family in enclosures(
+        draft, identify(draft, problem.log), shape == "ellipsoid" and "mpc" not in problem.node
+    ):
+        try:
+            return _design_for(enclosed, family, shape, paper)
+        except Undecided as failure:
+            failures.append(failure)
+    raise next((failure for failure in failures if not isinstance(failure, NoGain)), failures[0])

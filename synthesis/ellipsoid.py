@@ -1,0 +1,175 @@
+"""Invariant ellipsoids for a given gain: the paper's, and the least."""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from certify.exact import Matrix, is_zero
+from certify.rules.ellipsoid_image import split_shapes
+from certify.sets import Region
+from synthesis.bodies import Body
+from synthesis.contraction import Contraction
+from synthesis.describe import Witness
+from synthesis.draft import as_proof
+from synthesis.families import plant
+from synthesis.inclusion import ellipsoid_witness, forced_split, part_holds, prove_inclusion
+from synthesis.lmi import ATTEMPTS, Attempt, Expression, Quadratic, Robust, solve_robust, value_of
+from synthesis.loop import FLAT, Loop, size_weights
+from synthesis.lyapunov import gramian
+from synthesis.numeric import Array, above, exactly, floats, golden_section, root, short_definite
+from synthesis.text import vector_text
+from synthesis.weights import least_trace_weights, nonzero_shapes, shares
+
+
+def paper_ellipsoid(loop: Loop, contraction: Contraction) -> tuple[Matrix, Witness] | None:
+    """Theorem 2: r² P with r = d̄/(1 − c)."""
+    inverse, plants = np.linalg.inv(root(floats(contraction.P))), plant(loop.task.family.extremes())
+    reach = sum(
+        max(Body(term.region).radius(inverse @ each @ floats(term.lift)) for each in plants) for term in loop.terms[1:]
+    )
+    reach += np.linalg.norm(plants @ loop.shift @ inverse.T, axis=1).max()
+    radius = (reach or 1e-6 * np.linalg.norm(inverse @ loop.frame, 2)) / (1 - contraction.factor())
+    # Only rounding needs the first steps; the later ones cover terms that vary with the model.
+    for extra in (2e-5, 1e-3, 0.03, 0.3, 3):
+        Q = contraction.P * above(exactly((radius * (1 + extra)) ** 2), 6)
+        tube = Region(loop.n, Q=Q)
+        witness = prove_inclusion(loop.task.family, loop.task.terms(loop.K, tube), tube)
+        if witness is not None:
+            return Q, witness
+    return None
+
+
+@dataclass(frozen=True)
+class _Solution:
+    cost: float
+    Q: Array
+    weights: list[Array]
+    parts: list[Robust]
+
+
+class _Search:
+    """F Q Fᵀ/λ + Σ S_j/λ_j ⪯ Q with λ + Σ λ_j ≤ 1: an SDP for each λ."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.loop, self.split = loop, forced_split(loop.terms)
+        size = len(loop.lift)
+        self.shapes = [
+            nonzero_shapes(shapes[1:], size) for shapes in split_shapes(loop.terms, self.split, as_proof({}))
+        ]
+        self.nominal, self.K = plant(loop.task.family.nominal), floats(loop.K)
+        weights = size_weights(loop.task.problem)
+        self.metric = None if weights is None else np.diag(weights[0]) + self.K.T @ np.diag(weights[1]) @ self.K
+        self.floor = FLAT * np.diag((loop.frame**2).sum(axis=1)) * (1 - loop.radius) ** 2
+
+    def rate(self, position: float) -> float:
+        """λ, from a number on the whole line."""
+        least = self.loop.radius**2
+        return float(least + (1 - least) / (1 + np.exp(-position)))
+
+    def cost(self, Q: Array) -> float:
+        """The logarithm of a squared length: the volume's, or the weighted half-widths'."""
+        if self.metric is None:
+            return float(np.linalg.slogdet(Q)[1] / len(Q))
+        return float(np.log(np.trace(self._slope(Q) @ Q)))
+
+    def _slope(self, Q: Array) -> Array:
+        if self.metric is None:
+            return np.asarray(np.linalg.inv(Q), float)
+        inverse = np.linalg.inv(self.loop.frame)
+        return np.asarray(
+            self.metric
+            + 1e-4 * (np.trace(self.metric @ self.loop.frame @ self.loop.frame.T) or 1) * inverse.T @ inverse / len(Q)
+        )
+
+    def nominal_shape(self, rate: float) -> Array:
+        """The best Q for the nominal model, by alternating between it and the weights."""
+        F, Q = self.loop.F / np.sqrt(rate), self.loop.frame @ self.loop.frame.T
+        for _ in range(4):
+            price = root(gramian(F.T, self._slope(Q))).T @ self.nominal
+            sources = [np.tensordot(1 / least_trace_weights(shapes, price), shapes, 1) for shapes in self.shapes]
+            Q = gramian(F, self.nominal @ np.mean(sources, axis=0) @ self.nominal.T / (1 - rate) + self.floor)
+        return Q
+
+    def _limits(self, Q: Expression, frame: Array) -> list[Expression]:
+        constraints = []
+        for limits in self.loop.limits():
+            usable = limits.room > 0
+            scaled = limits.directions[usable] @ frame / limits.room[usable, None]
+            # Tangents alone leave a gap to a constraint that is itself an ellipsoid.
+            most = 0.998 if self.loop.task.problem.sets[limits.name].Q is None else 0.97
+            constraints += [cp.sum(cp.multiply(scaled @ Q, scaled), axis=1) <= most] if usable.any() else []
+        return constraints
+
+    def solve(self, rate: float, expected: Array, attempt: Attempt, constrained: bool) -> _Solution | None:
+        n, frame = self.loop.n, root(expected, 1e-14)
+        Q, lifted = cp.Variable((n, n), symmetric=True), self.loop.lift @ frame / np.sqrt(rate)
+        constraints = self._limits(Q, frame) if constrained else []
+        quadratics, factors, guesses = [], [], []
+        for shapes in self.shapes:
+            guess = least_trace_weights(shapes, np.linalg.solve(frame, self.nominal))
+            factor, scaled = cp.Variable(max(len(shapes), 1)), shapes / (guess * (1 - rate))[:, None, None]
+            constraints += [guess @ cp.inv_pos(factor) <= 1, factor <= 1e4] if len(shapes) else [factor == 1]
+
+            def image(T: Array, factor: Expression = factor, scaled: Array = scaled) -> Expression:
+                noise = factor @ (T @ scaled @ T.T).reshape(len(scaled), -1) if len(scaled) else np.zeros(len(T) ** 2)
+                return (T @ lifted) @ Q @ (T @ lifted).T + cp.reshape(noise, (len(T), len(T)), order="C")
+
+            quadratics.append(Quadratic(Q, frame, np.hstack([lifted, root(scaled.sum(axis=0)) * scaled.any()]), image))
+            factors.append(factor)
+            guesses.append(guess)
+        slope = frame.T @ self._slope(expected) @ frame
+        objective = cp.Minimize(cp.trace(slope / np.trace(slope) @ Q))
+        parts = solve_robust(objective, constraints, self.loop.task.family, quadratics, attempt.margin, attempt.solver)
+        if parts is None or np.linalg.eigvalsh(value_of(Q))[0] <= 0:
+            return None
+        weights = [
+            np.concatenate([[rate], (1 - rate) * guess / value_of(factor)])
+            for guess, factor in zip(guesses, factors, strict=True)
+        ]
+        shape = frame @ value_of(Q) @ frame.T
+        return _Solution(self.cost(shape), shape, weights, parts)
+
+    def best(self, attempt: Attempt, constrained: bool) -> _Solution | None:
+        """Start from the nominal model's best λ, and search on only if the robust answer is clearly larger."""
+        start = golden_section(lambda position: self.cost(self.nominal_shape(self.rate(position))), -7, 5, 10)
+        expected = self.nominal_shape(self.rate(start))
+        found: list[_Solution] = []
+
+        def cost(position: float) -> float:
+            shape = min(found, key=lambda each: each.cost).Q if found else self.nominal_shape(self.rate(position))
+            solution = self.solve(self.rate(position), shape, attempt, constrained)
+            if solution is None:
+                return 1e6 - position
+            found.append(solution)
+            return solution.cost
+
+        large = self.loop.n > 6
+        if cost(start) > self.cost(expected) + (0.3 if large else 0.02):
+            golden_section(cost, start - 1, max(start, 0) + (3 if found else 6), 1 if large and found else 7)
+        return min(found, key=lambda each: each.cost, default=None)
+
+    def exact(self, solution: _Solution, attempt: Attempt) -> tuple[Matrix, Witness] | None:
+        Q = short_definite(solution.Q, attempt.digits)
+        terms = self.loop.task.terms(self.loop.K, Region(self.loop.n, Q=Q))
+        parts = [
+            {"weights": vector_text(shares(weights, attempt.digits))} | part.witness(attempt.digits)
+            for weights, part in zip(solution.weights, solution.parts, strict=True)
+        ]
+        cases = self.loop.task.family.cases
+        for shapes, part in zip(split_shapes(terms, self.split, as_proof({})), parts, strict=True):
+            if is_zero(Q) or not all(part_holds(models, shapes, Q, part) for models in cases):
+                return None
+        return Q, ellipsoid_witness(self.split, parts * len(cases))
+
+
+def least_ellipsoid(loop: Loop) -> tuple[Matrix, Witness] | None:
+    """Of least volume, or of least weighted half-widths; inside the constraints if that can be."""
+    search, failures = _Search(loop), 0
+    for attempt in ATTEMPTS:
+        solution = (search.best(attempt, True) if loop.limits() else None) or search.best(attempt, False)
+        found = None if solution is None else search.exact(solution, attempt)
+        failures += solution is None
+        if found or failures == 1 + (loop.n <= 6):
+            return found
+    return None

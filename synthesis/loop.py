@@ -1,0 +1,129 @@
+"""One closed loop in floating point: what the tube searches share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from certify.dynamics import Term, constrained, step
+from certify.exact import Matrix, Rational, identity
+from certify.problem import Problem
+from certify.sets import Region
+from synthesis.bodies import Body
+from synthesis.consistency import ring
+from synthesis.families import Family, plant
+from synthesis.lyapunov import gramian, horizon, powers
+from synthesis.numeric import Array, floats, root, spectral_radius, unit_rows
+
+FLAT = 1e-6
+MOST_STEPS = 2**14
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a tube must withstand. With `gamma`, the residual is the paper's (1 + γ) V; `extra` are further terms."""
+
+    problem: Problem
+    family: Family
+    signal: str
+    gamma: Rational | None = None
+    extra: tuple[Term, ...] = ()
+
+    def terms(self, K: Matrix, tube: Region | None = None) -> list[Term]:
+        """The step from `tube`; by default from the unit ball, which stands in for it."""
+        start = tube or Region(self.problem.n, Q=identity(self.problem.n))
+        return [*step(self.problem, K, start, self.signal, self.gamma), *self.extra]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A constraint, as directions · e ≤ room on the tube, once the noise's own part is taken off."""
+
+    name: str
+    directions: Array
+    room: Array
+
+
+def constraint_rows(region: Region) -> tuple[Array, Array]:
+    """G and h of a constraint; for an ellipsoid, tangents all round it."""
+    if region.facets is not None:
+        G, h = floats(region.facets[0]), floats(region.facets[1])
+        return G[G.any(axis=1)], h[G.any(axis=1)]
+    G = sphere(region.size, 48) @ np.linalg.inv(root(Body(region).spread(), 1e-14))
+    return G, Body(region).support(G)
+
+
+def sphere(size: int, count: int) -> Array:
+    """Unit vectors spread all round, in opposite pairs."""
+    if size <= 2:
+        return ring(count) if size == 2 else np.array([[1.0], [-1.0]])
+    candidates = unit_rows(np.random.default_rng(0).normal(size=(20 * count, size)))
+    chosen = list(np.eye(size))
+    nearness = np.abs(candidates).max(axis=1)
+    while 2 * len(chosen) < count:
+        chosen.append(candidates[nearness.argmin()])
+        nearness = np.maximum(nearness, np.abs(candidates @ chosen[-1]))
+    return np.vstack([chosen, -np.array(chosen)])
+
+
+class Loop:
+    """e⁺ = F e + Σ images · body + constant for the nominal model, under the gain K."""
+
+    def __init__(self, task: Task, K: Matrix) -> None:
+        self.task, self.K, self.n = task, K, task.problem.n
+        self.terms = task.terms(K)
+        nominal = plant(task.family.nominal)
+        self.lift, self.shift = floats(self.terms[0].lift), floats(self.terms[0].shift)
+        self.F, self.constant = nominal @ self.lift, nominal @ self.shift
+        self.noises = [(nominal @ floats(term.lift), Body(term.region)) for term in self.terms[1:]]
+        self.radius = spectral_radius(self.F)
+
+    @cached_property
+    def centre(self) -> Array:
+        """Where the state settles under constant noise at the centre of its sets."""
+        push = self.constant + sum(image @ body.centre for image, body in self.noises)
+        return np.asarray(np.linalg.solve(np.eye(self.n) - self.F, push), float)
+
+    @cached_property
+    def frame(self) -> Array:
+        """centre + frame · (unit ball) has roughly the size and shape of the tube, and is not flat."""
+        source = sum(image @ body.spread() @ image.T for image, body in self.noises) + np.zeros((self.n, self.n))
+        # Under an unknown offset or a far-off centre, not knowing the model acts as noise too.
+        drift = (self.task.family.extremes() - self.task.family.nominal) @ (self.lift @ self.centre + self.shift)[
+            self.n :
+        ]
+        source = source + drift.T @ drift / len(drift)
+        sizes = gramian(self.F, source).diagonal()
+        fallback = sizes.max() or max(np.abs(body.spread()).max() for _, body in self.noises) or 1e-12
+        shape = gramian(self.F, source + FLAT * np.diag(np.where(sizes > 0, sizes, fallback)))
+        return root(shape / (1 - self.radius), 1e-14)
+
+    def widths(self, directions: Array) -> Array:
+        return np.asarray(np.linalg.norm(directions @ self.frame, axis=-1))
+
+    def least_support(self, directions: Array) -> Array:
+        """The support of the nominal model's minimal invariant set, around `centre`."""
+        chains = directions @ powers(self.F, horizon(self.radius, 1e-5, MOST_STEPS))
+        reach = sum(body.support(chains @ image) - chains @ image @ body.centre for image, body in self.noises)
+        return np.asarray(np.sum(reach, axis=0))
+
+    def limits(self) -> list[Limits]:
+        problem, found = self.task.problem, []
+        for name in ("state", "input"):
+            if name in problem.sets:
+                G, h = constraint_rows(problem.sets[name])
+                tube, *noises = constrained(problem, self.K, self.terms[0].region, self.task.signal, name)
+                room = h - sum(Body(term.region).support(G @ floats(term.lift)) for term in noises)
+                found.append(Limits(name, G @ floats(tube.lift), room))
+        return found
+
+
+def size_weights(problem: Problem) -> tuple[Array, Array] | None:
+    """The user's weights on the squared half-widths of the states and the inputs, if there are any."""
+    states, inputs = (problem.option("design", f"{kind}_weights") for kind in ("state", "input"))
+    if states is None and inputs is None:
+        return None
+    return (
+        np.ones(problem.n) if states is None else floats(states.vector(problem.n)),
+        np.zeros(problem.m) if inputs is None else floats(inputs.vector(problem.m)),
+    )

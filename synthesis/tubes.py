@@ -1,0 +1,139 @@
+"""From a gain to a tube in the draft, with every witness that the tube and its constraints need."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certify.dynamics import constrained
+from certify.exact import Matrix, identity
+from certify.rules.inner_bound import MOST_STEPS, least_half_widths
+from certify.sets import Region, read_set
+from synthesis.bodies import Body
+from synthesis.contraction import Contraction
+from synthesis.describe import MOST_BASES, Witness, describe
+from synthesis.draft import Draft, as_proof, progress, set_text
+from synthesis.ellipsoid import least_ellipsoid, paper_ellipsoid
+from synthesis.families import Sampled, plain_family
+from synthesis.inclusion import prove_inclusion
+from synthesis.irrationals import polygon_ratio
+from synthesis.loop import Loop, Task
+from synthesis.lyapunov import horizon
+from synthesis.numeric import below, floats, root
+from synthesis.polytope import Polytope, accuracy_of, facet_budget, least_polytope
+from synthesis.set_iteration import iterate_sets
+from synthesis.text import matrix_text, vector_text
+
+MARGINS = (1e-6, 1e-4)
+
+
+@dataclass(frozen=True)
+class Tube:
+    """A draft whose tube is invariant. `broken` names the constraints that it is not proved to meet."""
+
+    draft: Draft
+    loop: Loop
+    region: Region
+    broken: list[str]
+
+
+def prove_constraints(draft: Draft, K: Matrix, tube: Region, signal: str) -> list[str]:
+    """Add the witnesses for the problem's constraints, and return the names of those that have none."""
+    broken: list[str] = []
+    for name in ("state", "input"):
+        if name in draft.problem.sets:
+            target = draft.problem.sets[name]
+            witness = prove_inclusion(
+                plain_family(target.size), constrained(draft.problem, K, tube, signal, name), target
+            )
+            draft.proof[f"{name}_constraint"] = witness
+            broken += [name] * (witness is None)
+    return broken
+
+
+def claim_tube(draft: Draft, task: Task, K: Matrix, region: Region, description: Witness, invariance: Witness) -> None:
+    draft.claim |= {"K": matrix_text(K), "tube": set_text(region), "signal": task.signal}
+    draft.proof["sets"]["tube"], draft.proof["invariance"] = description, invariance
+    if task.gamma is not None:
+        draft.proof["residual"] = "gain"
+    # The checker asks for these to show that the tube is bounded.
+    region.support(identity(region.size))
+    region.support(-identity(region.size))
+
+
+def proved_polytope(task: Task, K: Matrix, polytope: Polytope) -> tuple[Region, Witness, Witness] | None:
+    """The set, its description and the witness of its invariance, if the checker's rule accepts it."""
+    written = read_set(as_proof(set_text(Region(K.ncols(), (polytope.G, polytope.h)))), K.ncols())
+    region, description = describe(written, "the tube", most_bases=MOST_BASES * polytope.by_points, best=False)
+    invariance = prove_inclusion(task.family, task.terms(K, region), region)
+    return None if invariance is None else (region, description, invariance)
+
+
+def _polytope(
+    draft: Draft, loop: Loop, contraction: Contraction | None, paper: bool
+) -> tuple[Region, Witness, Witness] | None:
+    family, budget = loop.task.family, facet_budget(draft.problem)
+    if isinstance(family, Sampled):
+        return None
+    for margin in MARGINS:
+        inflated = iterate_sets(loop, family, contraction, margin) if paper and contraction is not None else None
+        if (
+            inflated
+            and len(inflated.polytope.h) <= (budget or np.inf)
+            and (found := proved_polytope(loop.task, loop.K, inflated.polytope))
+        ):
+            draft.figures["kappa"] = polygon_ratio(inflated.sides)
+            return found
+    for margin in MARGINS:
+        polytope = least_polytope(
+            loop, family, None if contraction is None else root(floats(contraction.P), 1e-14), margin
+        )
+        if polytope is None:
+            break
+        if budget is not None and len(polytope.h) > budget:
+            draft.notes.append(f"the fewest facets found for an invariant polytope are {len(polytope.h)}")
+            break
+        if found := proved_polytope(loop.task, loop.K, polytope):
+            return found
+    return None
+
+
+def build_tube(draft: Draft, loop: Loop, shape: str, contraction: Contraction | None, paper: bool) -> Tube | None:
+    """Complete `draft` with a tube: by the paper's construction if `paper`, else as small as can be found."""
+    progress.info("searching for an invariant %s", shape)
+    if shape == "polytope":
+        found = _polytope(draft, loop, contraction, paper)
+    else:
+        ellipsoid = paper_ellipsoid(loop, contraction) if paper and contraction is not None else least_ellipsoid(loop)
+        found = ellipsoid and (Region(loop.n, Q=ellipsoid[0]), {}, ellipsoid[1])
+    if found is None:
+        return None
+    claim_tube(draft, loop.task, loop.K, *found)
+    if contraction is not None:
+        draft.claim |= contraction.claim()
+        draft.proof["contraction"] = contraction.witness
+    return Tube(draft, loop, found[0], prove_constraints(draft, loop.K, found[0], loop.task.signal))
+
+
+def claim_inner_bound(tube: Tube) -> None:
+    """For one known model: half-widths that no invariant set can go below."""
+    problem, loop = tube.draft.problem, tube.loop
+    terms = Task(problem, loop.task.family, loop.task.signal).terms(loop.K)
+    # The powers are exact and grow with every step, so the series is cut where they would get too long.
+    bits = max(
+        entry.height_bits() for entry in (problem.models[0] * Matrix(loop.terms[0].lift.tolist()[loop.n :])).entries()
+    )
+    affordable = int(min(MOST_STEPS, (2e8 / (loop.n**3 * (8 + bits))) ** 0.5 / 2))
+    steps = horizon(loop.radius, accuracy_of(problem) / 5, affordable) + loop.n
+    tube.draft.claim["inner"] = vector_text(
+        below(width, 5) for width in least_half_widths(problem.models[0], terms, steps)
+    )
+    tube.draft.proof["inner"] = {"steps": steps}
+
+
+def constraint_use(tube: Tube) -> dict[str, float]:
+    """For each constraint, how many times its room the tube takes at worst."""
+    body = Body(tube.region)
+    return {
+        each.name: float((1 + (body.support(each.directions) - each.room) / (np.abs(each.room) + 1e-300)).max())
+        for each in tube.loop.limits()
+    }

@@ -1,0 +1,156 @@
+"""The three jobs, for Python."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from certify import Invalid
+from tubecert.deadline import run_within
+from tubecert.designing import METHODS, design_document
+from tubecert.keys import signing_key_file, trusted_key_id
+from tubecert.reading import Loaded, load_problem
+from tubecert.result import Result
+from tubecert.verifying import Verified, read_certificate, verify_certificate
+from tubecert.writing import PathLike
+
+ProblemSource = PathLike | Mapping[str, Any]
+CertificateSource = PathLike | Mapping[str, Any] | Result
+
+
+def _load(problem: ProblemSource) -> Loaded:
+    loaded = load_problem(problem)
+    for note in loaded.notes:
+        logging.getLogger("tubecert").info("%s", note)
+    return loaded
+
+
+def _with_notes(result: Result, loaded: Loaded) -> Result:
+    for note in result.notes:
+        logging.getLogger("tubecert").info("%s", note)
+    return replace(result, notes=(*loaded.notes, *result.notes))
+
+
+def design(
+    problem: ProblemSource,
+    *,
+    method: str = "tight",
+    key: PathLike | None = None,
+    sign: bool = True,
+    time_limit: float | None = None,
+) -> Result:
+    """Find a gain K (u = K x) and a robust positively invariant tube, and prove them.
+
+    Parameters
+    ----------
+    problem : path or mapping
+        A problem file, or a mapping with its keys whose values may be NumPy arrays.
+    method : {"tight", "wang-angeli"}
+        The smallest tube that tubecert can find, or the construction of Wang and Angeli's paper.
+    key : path, optional
+        The private key to sign with. By default the per-user key, which is made on first use.
+    sign : bool
+        False leaves the certificate unsigned.
+    time_limit : float, optional
+        Seconds after which the search is stopped.
+
+    Returns
+    -------
+    Result
+        "proved", or "undecided" with the reason and what would help.
+
+    Raises
+    ------
+    Invalid
+        If the problem is unreadable, ill-formed, self-contradictory or over a limit.
+    """
+    if method not in METHODS:
+        raise Invalid(f"unknown method {method!r}; the methods are {' and '.join(METHODS)}")
+    loaded = _load(problem)
+    return _with_notes(
+        run_within(time_limit, design_document, loaded.document, loaded.rows, method, signing_key_file(key, sign)),
+        loaded,
+    )
+
+
+def audit(
+    problem: ProblemSource,
+    *,
+    repair: bool = False,
+    key: PathLike | None = None,
+    sign: bool = True,
+    time_limit: float | None = None,
+) -> Result:
+    """Prove a given tube or Lyapunov claim, or refute it with an exact counterexample.
+
+    Parameters
+    ----------
+    problem : path or mapping
+        As for `design`, with a set as `tube` or with `lyapunov`.
+    repair : bool
+        If the tube is not proved, prove a nearby one instead. ``details["repair"]`` then says what changed.
+    key, sign, time_limit
+        As for `design`.
+
+    Returns
+    -------
+    Result
+        "proved", "refuted" or "undecided".
+
+    Raises
+    ------
+    Invalid
+        As for `design`; also if the tube is empty or unbounded.
+    """
+    from tubecert.auditing import audit_document
+
+    loaded = _load(problem)
+    return _with_notes(
+        run_within(time_limit, audit_document, loaded.document, loaded.rows, repair, signing_key_file(key, sign)),
+        loaded,
+    )
+
+
+def examine(
+    certificate: CertificateSource,
+    trust: PathLike | Sequence[PathLike] | None = None,
+    problem: ProblemSource | None = None,
+) -> Verified:
+    """`verify`, with the checker's own record for the report and the exports."""
+    keys = [trust] if isinstance(trust, str | os.PathLike) else trust or []
+    if trust is not None and not keys:
+        raise Invalid("`trust` lists no key")
+    trusted = [trusted_key_id(path) for path in keys]
+    return verify_certificate(
+        read_certificate(certificate), trusted, None if problem is None else _load(problem).document
+    )
+
+
+def verify(
+    certificate: CertificateSource,
+    *,
+    trust: PathLike | Sequence[PathLike] | None = None,
+    problem: ProblemSource | None = None,
+) -> Result:
+    """Redo all of a certificate's mathematics in exact arithmetic, and check its signatures.
+
+    Parameters
+    ----------
+    certificate : path, mapping or Result
+    trust : path or paths, optional
+        Public keys, of which one must have signed.
+    problem : path or mapping, optional
+        The problem, with its data, that the certificate must be about.
+
+    Returns
+    -------
+    Result
+        "proved"; "refuted" for a confirmed counterexample; or "rejected".
+
+    Raises
+    ------
+    Invalid
+        If a file is unreadable, ill-formed or over a limit.
+    """
+    return examine(certificate, trust, problem).result

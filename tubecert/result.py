@@ -1,0 +1,123 @@
+"""What `design`, `audit` and `verify` return."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from certify import Invalid
+from certify.exact import parse_number
+from tubecert.writing import PathLike, readable_json, write_atomically
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+EXIT_CODES = {"proved": 0, "refuted": 1, "rejected": 1, "invalid": 2, "undecided": 3, "error": 4}
+WORDS = ("signal", "convention", "kind")
+
+
+def _exact(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: part if key in WORDS else _exact(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_exact(part) for part in value]
+    number = parse_number(value)
+    return Fraction(int(number.p), int(number.q))
+
+
+def _array(value: Any) -> NDArray[np.float64]:
+    import numpy as np
+
+    return np.array(_exact(value), dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Tube:
+    """The polytope G x ≤ h, or the ellipsoid xᵀQ⁻¹x ≤ 1, as the nearest floats.
+
+    `half_widths` are along the state axes. They are None for a refuted tube.
+    """
+
+    G: NDArray[np.float64] | None
+    h: NDArray[np.float64] | None
+    Q: NDArray[np.float64] | None
+    half_widths: NDArray[np.float64] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A verdict, and what stands behind it. It is true only if the verdict is "proved".
+
+    Attributes
+    ----------
+    verdict : str
+        "proved", "refuted", "rejected" or "undecided".
+    message : str
+        The claim in one sentence, or why there is none and what would help.
+    certificate : dict or None
+        As `save` writes it. Only a result that is proved or refuted has one.
+    notes : tuple of str
+        What was read, and warnings.
+    details : dict
+        The further fields that ``--json`` prints.
+    """
+
+    verdict: str
+    message: str
+    certificate: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+    _lines: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.verdict == "proved"
+
+    def __repr__(self) -> str:
+        return f"<tubecert.Result {self.verdict}: {self.message}>"
+
+    def __str__(self) -> str:
+        return "\n".join([f"{self.verdict.upper()}: {self.message}", *self._lines])
+
+    @property
+    def claim(self) -> dict[str, Any] | None:
+        """The certificate's claim, with its numbers as strings."""
+        return None if self.certificate is None else dict(self.certificate["statement"]["claim"])
+
+    @property
+    def exact(self) -> dict[str, Any] | None:
+        """The claim with its numbers as `fractions.Fraction`. These, and not the floats, are what is proved."""
+        return None if self.claim is None else dict(_exact(self.claim))
+
+    @property
+    def K(self) -> NDArray[np.float64] | None:
+        """The gain, for u = K x."""
+        return None if self.claim is None else _array(self.claim["K"])
+
+    @property
+    def tube(self) -> Tube | None:
+        written = (self.claim or {}).get("tube")
+        if written is None:
+            return None
+        import numpy as np
+
+        G, h, Q = (_array(written[key]) if key in written else None for key in ("G", "h", "Q"))
+        return Tube(G, h, Q, np.array(self.details["half_widths"]) if "half_widths" in self.details else None)
+
+    @property
+    def counterexample(self) -> dict[str, Any] | None:
+        """Of a refuted claim, as fractions: `state`, `disturbance`, `model`, `next` and any `noise`."""
+        example = (self.claim or {}).get("counterexample")
+        return None if example is None else dict(_exact(example))
+
+    @property
+    def excess(self) -> float | None:
+        """How far one step overshoots the tube's worst facet, over that facet's 1-norm; not above 0 if proved."""
+        return self.details.get("excess")
+
+    def save(self, path: PathLike) -> None:
+        """Write the certificate. An earlier file stays whole if that fails."""
+        if self.certificate is None:
+            raise Invalid(f"there is no certificate to save: the verdict is {self.verdict}")
+        write_atomically(path, readable_json(self.certificate) + "\n")
