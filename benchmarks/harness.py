@@ -1,0 +1,36 @@
+"""Whole-process time and memory, and the tables that the benchmarks print."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+TUBECERT = (sys.executable, "-m", "tubecert")
+
+
+def measure(command: Sequence[object], repeats: int = 1, codes: Sequence[int] = (0,)) -> tuple[float, float]:
+    """The least wall time in seconds, and the largest peak memory in MB. Any other exit code is an error."""
+    times, peaks = [], []
+    for _ in range(repeats):
+        with tempfile.TemporaryFile() as output:
+            start = time.perf_counter()
+            child = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
+            _, status, usage = os.wait4(child.pid, 0)
+            times.append(time.perf_counter() - start)
+            child.returncode = os.waitstatus_to_exitcode(status)
+            if child.returncode not in codes:
+                output.seek(0)
+                raise RuntimeError(f"{command} exited with {child.returncode}:\n{output.read().decode()[-2000:]}")
+        peaks.append(usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    return min(times), max(peaks)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print(flush=True)
