@@ -154,6 +154,12 @@ def test_lost_sample_short_row_or_second_heading_ends_a_run(tmp_path, row):
     ]
 
 
+def test_rows_that_are_left_out_are_named(tmp_path):
+    assert "the numbers in row 2 stand above" in notes(load_log(tmp_path, "x,u\n1,2\nERR,ERR\n5,6\n7,8\n"))
+    assert "no sample in row 6 below" in notes(load_log(tmp_path, CLEAN + "Total,3\n"))
+    assert load_log(tmp_path, "mode,x,u\nmin,1,2\nmax,3,4\nmin,5,6\n").problem.log.runs == [2]
+
+
 def test_empty_line_in_a_single_column_is_a_missing_value(tmp_path):
     assert samples(load_log(tmp_path, "x\n1\n2\n\n4\n5\n", inputs=[])) == [[["1"], ["2"]], [["4"], ["5"]]]
 

@@ -47,6 +47,10 @@ def test_time_column_is_found_by_its_name_unless_declined(tmp_path):
     assert load_log(tmp_path, content, time=False).problem.log.runs == [5]
 
 
+def test_saved_row_labels_show_a_gap(tmp_path):
+    assert load_log(tmp_path, timed(SECONDS, "")).problem.log.runs == [3, 1]
+
+
 def test_uneven_time_is_refused(tmp_path):
     assert "not evenly spaced" in refusal(load_log, tmp_path, timed([0, 1, 3, 7, 15, 31], "time"))
     assert "does not advance" in refusal(load_log, tmp_path, timed([0, 0, 0, 1, 1, 1]), time="stamp")

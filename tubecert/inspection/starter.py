@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from certify.errors import Invalid
+from tubecert.writing import write_atomically
 
 ROOM = 1.2
 
@@ -40,16 +41,6 @@ def write_starter(name: str, data: dict[str, Any], analysis: dict[str, Any], gue
         f"process = {{ box = [{box}] }}",
     ]
     try:
-        content = "\n".join([*lines, ""]).encode()
-        with path.open("xb", buffering=0) as stream:
-            try:
-                if stream.write(content) < len(content):
-                    raise OSError(0, "the disk is full")
-            except BaseException:
-                stream.close()
-                path.unlink()
-                raise
+        write_atomically(path, "\n".join([*lines, ""]), replace=False)
     except FileExistsError:
         raise Invalid(f"{name}: exists already, and is left as it is: choose another name") from None
-    except (OSError, UnicodeError) as error:
-        raise Invalid(f"{name}: cannot be written: {getattr(error, 'strerror', error)}") from None

@@ -3,24 +3,19 @@
 from typing import Any
 
 from tubecert.reading.numbers import counted
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
-
-
-def _cell(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else _printable(str(value))
+from tubecert.terminal import one_line, table
 
 
 def _aligned(rows: list[list[Any]]) -> list[str]:
-    texts = [[_cell(value) for value in row] for row in rows]
-    widths = [min(40, max(map(len, column))) for column in zip(*texts, strict=True)]
-    return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in texts), ""]
+    return [
+        "",
+        *table([[f"{cell:.4g}" if isinstance(cell, float) else str(cell)[:80] for cell in row] for row in rows]),
+        "",
+    ]
 
 
 def _columns(columns: list[dict[str, Any]]) -> list[str]:
-    keys = ["position", "name", "least", "greatest", "changes", "missing"]
+    keys = ["name", "position", "least", "greatest", "changes", "missing"]
     rows = [
         [facts.get(key, "not numbers" if "fault" in facts and key == "least" else "") for key in keys]
         for facts in columns
@@ -65,4 +60,4 @@ def as_text(findings: dict[str, Any]) -> str:
     lines += findings.get("notes", [])
     lines += ["", *_log(findings["log"])] if "log" in findings else []
     lines += [f"Wrote {findings['starter']}."] if "starter" in findings else []
-    return "\n".join(map(_printable, lines)).replace("\n\n\n", "\n\n").rstrip()
+    return "\n".join(map(one_line, lines)).replace("\n\n\n", "\n\n").rstrip()

@@ -165,6 +165,8 @@ def find_clock(table: Table, taken: list[int], rows: list[int], warn: Callable[[
     names = {k: _bare_name(table, k) for k in range(len(table.columns)) if k not in taken}
     times = [k for k, name in names.items() if _TIME_NAME.fullmatch(name)]
     counters = [k for k, name in names.items() if _COUNTER_NAME.fullmatch(name) or [k] == table.groups.get(INDEX)]
+    # pandas and R save their row labels under an empty heading.
+    counters += [0] * (bool(table.headers) and names.get(0) == "")
     doubts: list[Invalid] = []
     count = None
     for column in times + counters:

@@ -132,9 +132,11 @@ def is_several(value: Any) -> bool:
     first = value[0]
     if isinstance(first, list | tuple):
         return bool(first) and isinstance(first[0], list | tuple)
-    return (
-        getattr(first, "ndim", 0) == 2 and 1 not in first.shape[:1] and (first.shape[1] > 1 or len(first) > len(value))
-    )
+    if getattr(first, "ndim", 0) != 2:
+        return False
+    # A simulation may append each state as a column vector.
+    rows, columns = first.shape
+    return bool(rows > 1 and (columns > 1 or rows > min(len(value), MAX_STATES)))
 
 
 def signal_table(name: str, signals: dict[str, Any]) -> tuple[Table, dict[str, list[Label]]]:

@@ -78,11 +78,13 @@ def _is_numbered_heading(rows: list[Line]) -> bool:
     return counts and len(rows) > 1 and any("." in cell for cell in rows[1].cells[-len(cells) :][:1])
 
 
-def _is_footer(cells: list[str], numeric: list[int]) -> bool:
-    first = next((index for index, cell in enumerate(cells) if cell), None)
-    if first is None or _SUMMARY.fullmatch(cells[first].rstrip(":")):
-        return True
-    return first in numeric and not any(map(is_value, cells)) and any(map(is_words, cells))
+def _is_summary(cells: list[str]) -> bool:
+    return bool(_SUMMARY.fullmatch(next(filter(None, cells), "").rstrip(":")))
+
+
+def _is_footer(cells: list[str], top: list[str]) -> bool:
+    """An empty row, a closing remark, or totals, unless the `top` row of data is labelled that way too."""
+    return not any(map(is_value, cells)) or (_is_summary(cells) and not _is_summary(top))
 
 
 def _headers(name: str, above: list[Line], body: list[Line], width: int, named: bool) -> list[Line]:
@@ -117,7 +119,7 @@ def lay_out(name: str, lines: list[Line], *, named: bool = False) -> Table:
     start = _first_data_row(rows, numeric)
     start += _is_numbered_heading(rows[start:]) and not start
     stop = len(rows)
-    while stop > start + 1 and _is_footer(rows[stop - 1].cells, numeric):
+    while stop > start + 1 and _is_footer(rows[stop - 1].cells, rows[start].cells):
         stop -= 1
     first, last = rows[start].number, rows[stop - 1].number
     above = [line for line in lines if line.number < first and any(line.cells)]
@@ -153,7 +155,11 @@ def lay_out(name: str, lines: list[Line], *, named: bool = False) -> Table:
     table.row_numbers = [row.number for row in kept]
     table.remarks.append(f"data in rows {first} to {last}")
     if footers := [row.number for row in rows[stop:] if any(row.cells)]:
-        table.remarks.append(f"totals or remarks left out in row {listed(footers)}")
+        table.remarks.append(f"no sample in row {listed(footers)} below them")
+    if strays := [row.number for row in rows[:start] if row not in headers[:1] and is_value(row.cells[0])]:
+        table.remarks.append(f"the numbers in row {listed(strays)} stand above a heading and are left out")
+    if len(rows[stop - 1].cells) < width:
+        table.remarks.append("the last row is short, so check that it was not cut off")
     if short:
         table.remarks.append(f"too few cells, so taken as missing, in row {listed(short)}")
     return table
