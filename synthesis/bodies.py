@@ -19,7 +19,7 @@ class Body:
         self.region, self.round = region, region.Q is not None
         self.factor: Array | None = None
         self.corners: Array | None = None
-        self.centre = np.zeros(region.size)
+        self.centre: Array = np.zeros(region.size)
         points = region.points(0)
         if region.Q is not None:
             self.factor = root(floats(region.Q)) * (floats(region.Q).diagonal() > 0)[:, None]

@@ -11,74 +11,31 @@ from synthesis.bodies import Body
 from synthesis.contraction import Contraction, find_contraction, loop_of, short_gain
 from synthesis.draft import Draft, as_proof, progress, start_draft
 from synthesis.errors import NoGain, Undecided
-from synthesis.families import Family
+from synthesis.failures import constraint_use, no_gain, no_tube, unmet
+from synthesis.families import Family, Sampled
 from synthesis.gain_choice import Estimate, choose_gain
 from synthesis.identify import enclosures, identify, model_family
 from synthesis.irrationals import contraction_factor, residual_radius
 from synthesis.loop import Loop, Task
+from synthesis.maximal import exact_limits, maximal_invariant
+from synthesis.mpc import choose_nominal, claim_mpc
 from synthesis.numeric import above, below, exactly, floats, spectral_radius
+from synthesis.options import asked_decay, facet_budget, tube_shape, wants_maximal
 from synthesis.text import to_float
-from synthesis.tubes import Tube, build_tube, claim_inner_bound, constraint_use
+from synthesis.tubes import Tube, build_tube, claim_inner_bound, claim_tube, prove_constraints, proved_polytope
 
-MOST_STATES_FOR_POLYTOPES = 4
+MAXIMAL_MARGINS = (1e-6, 1e-4, 1e-3, 1e-2)
 BLENDS = (1.0, 0.8, 0.5, 0.2)
-
-
-def _shape(problem: Problem) -> str:
-    if asked := problem.option("tube", "shape"):
-        return asked.text()
-    if problem.option("tube", "max_facets") or (
-        problem.option("tube", "goal") and problem.node["tube"]["goal"].value == "maximal"
-    ):
-        return "polytope"
-    round_noise = any(problem.sets[name].Q is not None for name in ("process", "measurement") if name in problem.sets)
-    return "ellipsoid" if round_noise or problem.n > MOST_STATES_FOR_POLYTOPES else "polytope"
-
-
-def _asked_decay(problem: Problem) -> Rational | None:
-    asked = problem.option("design", "decay")
-    return None if asked is None else asked.number()
-
-
-def _no_gain(task: Task) -> NoGain:
-    problem, decay = task.problem, _asked_decay(task.problem)
-    models = (
-        "the model"
-        if len(problem.models) == 1
-        else "every vertex model"
-        if problem.models
-        else "every model that fits the log"
-    )
-    goal = "stabilises" if decay is None else f"gives the decay rate {to_float(decay):g} to"
-    if problem.K is None:
-        return NoGain(f"no gain was found that {goal} {models}")
-    radius = spectral_radius(loop_of(problem, task.family.nominal, floats(problem.K)))
-    subject = "the given gain (u = K x)" if problem.m else "the closed loop"
-    if radius >= 1:
-        flipped = problem.m and spectral_radius(loop_of(problem, task.family.nominal, -floats(problem.K))) < 1
-        hint = "; −K would be stable, so it may be meant for u = −K x" if flipped else ""
-        return NoGain(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}")
-    return NoGain(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}")
-
-
-def _no_tube(draft: Draft, shape: str) -> Undecided:
-    other = "ellipsoid" if shape == "polytope" else "polytope"
-    if draft.problem.option("tube", "max_facets") and shape == "polytope":
-        fewest = "".join(f" ({note})" for note in draft.notes[-1:] if "facets" in note)
-        return Undecided(
-            f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid"
-        )
-    return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"')
 
 
 def _paper_tube(draft: Draft, task: Task, shape: str) -> Tube:
     problem = task.problem
-    contraction = find_contraction(problem, task.family, problem.K, _asked_decay(problem))
+    contraction = find_contraction(problem, task.family, problem.K, asked_decay(problem))
     if contraction is None:
-        raise _no_gain(task)
+        raise no_gain(task)
     tube = build_tube(draft, Loop(task, contraction.K), shape, contraction, paper=True)
     if tube is None:
-        raise _no_tube(draft, shape)
+        raise no_tube(draft, shape)
     draft.figures["c"] = (
         (contraction.decay,) * 2 if contraction.decay else contraction_factor(contraction.P, contraction.beta)
     )
@@ -91,14 +48,14 @@ def _paper_tube(draft: Draft, task: Task, shape: str) -> Tube:
 
 def _tube_for_given_gain(draft: Draft, task: Task, K: Matrix, shape: str) -> Tube:
     """A polytope can be invariant where no quadratic function decreases, so that is not required of it."""
-    decay, loop = _asked_decay(task.problem), Loop(task, K)
+    decay, loop = asked_decay(task.problem), Loop(task, K)
     contraction = find_contraction(task.problem, task.family, K, decay)
     hopeless = spectral_radius(loop_of(task.problem, task.family.extremes(), floats(K))) >= 1 or loop.radius >= 1
     if contraction is None and (decay is not None or shape == "ellipsoid" or hopeless):
-        raise _no_gain(task)
+        raise no_gain(task)
     tube = build_tube(draft, loop, shape, contraction, paper=False)
     if tube is None:
-        raise _no_gain(task) if contraction is None else _no_tube(draft, shape)
+        raise no_gain(task) if contraction is None else no_tube(draft, shape)
     return tube
 
 
@@ -137,10 +94,10 @@ def _best_tube(
 
 
 def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
-    problem, asked = task.problem, _asked_decay(task.problem)
+    problem, asked = task.problem, asked_decay(task.problem)
     base = find_contraction(problem, task.family, None, asked)
     if base is None:
-        raise _no_gain(task)
+        raise no_gain(task)
     rate = base.factor()
     paper = below(exactly(rate), 4 - int(np.log10(max(1 - rate, 1e-12)))) if asked is None else asked
     # The paper's rate is a default only: it gives way to the constraints.
@@ -152,7 +109,7 @@ def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
         for _ in range(3):
             tube = _best_tube(draft, task, shape, base, estimate, decay) or tube
             if tube is None:
-                raise _no_tube(draft, shape)
+                raise no_tube(draft, shape)
             if not tube.broken:
                 tube.draft.notes += ["the constraints needed a slower decay than the paper's design has"] * (
                     decay != paper
@@ -164,26 +121,41 @@ def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
             for name in tube.broken:
                 estimate.caution[name] = max(estimate.caution[name], used[name] / max(expected[name], 1e-9)) * 1.02
     if tube is None:
-        raise _no_tube(draft, shape)
+        raise no_tube(draft, shape)
     return tube
 
 
-def _unmet(tube: Tube) -> Undecided:
-    used = constraint_use(tube)
-    causes = " and ".join(
-        f"the {name} constraint (it needs {max(used[name], 1):.4g} times the room)" for name in tube.broken
+def _enlarged(tube: Tube) -> Draft:
+    """Put the maximal invariant set inside the constraints in the tube's place."""
+    draft, loop, task = tube.draft, tube.loop, tube.loop.task
+    progress.info("searching for the maximal invariant set")
+    for margin in MAXIMAL_MARGINS:
+        largest = (
+            None
+            if isinstance(task.family, Sampled)
+            else maximal_invariant(loop, task.family, exact_limits(loop), margin)
+        )
+        if largest is not None and len(largest.h) <= (facet_budget(draft.problem) or np.inf):
+            found = proved_polytope(task, loop.K, largest)
+            if found is not None and not prove_constraints(draft, loop.K, found[0], task.signal):
+                claim_tube(draft, task, loop.K, *found)
+                draft.figures.pop("kappa", None)
+                return draft
+    if tube.broken:
+        raise unmet(tube)
+    raise Undecided(
+        "an invariant tube fits inside the constraints, but the maximal set has too many facets; "
+        'raise or remove max_facets, choose a faster decay, or ask for goal = "minimal"'
     )
-    remedies = ["widen the limits", "reduce the noise"]
-    remedies += ["let design choose the gain"] * ("controller" in tube.draft.problem.node)
-    remedies += ['ask for shape = "polytope", which is smaller'] * (tube.region.Q is not None)
-    return Undecided(f"the best invariant tube found breaks {causes}; {', '.join(remedies[:-1])} or {remedies[-1]}")
 
 
 def _design_for(draft: Draft, family: Family, shape: str, paper: bool) -> Draft:
     problem, asked = draft.problem, draft.problem.option("tube", "signal")
     signal = asked.text() if asked else "measurement" if paper and "measurement" in problem.sets else "state"
     widened = paper and signal == "measurement" and "gamma" in draft.claim
-    task = Task(problem, family, signal, as_proof(draft.claim)["gamma"].number() if widened else None)
+    gamma = as_proof(draft.claim)["gamma"].number() if widened else None
+    nominal = choose_nominal(problem, family) if "mpc" in problem.node else None
+    task = Task(problem, family, signal, gamma, () if nominal is None else (nominal.term(problem),))
     progress.info("searching for a Lyapunov function")
     if paper:
         tube = _paper_tube(draft, task, shape)
@@ -191,8 +163,13 @@ def _design_for(draft: Draft, family: Family, shape: str, paper: bool) -> Draft:
         tube = _tube_for_given_gain(draft, task, problem.K, shape)
     else:
         tube = _tube_and_gain(draft, task, shape)
+    if wants_maximal(problem):
+        return _enlarged(tube)
     if tube.broken:
-        raise _unmet(tube)
+        raise unmet(tube)
+    if nominal is not None:
+        progress.info("searching for a terminal set")
+        claim_mpc(tube, nominal)
     if len(problem.models) == 1 and not paper:
         claim_inner_bound(tube)
     return tube.draft
@@ -202,13 +179,12 @@ def design(problem: Problem, rows: Sequence[str], method: str) -> Draft:
     """Raises `Undecided` if nothing is found, and `Invalid` if the problem contradicts itself."""
     if "tube" in problem.sets or "lyapunov" in problem.node:
         raise Invalid("problem: it gives a tube or a Lyapunov claim already; check that with `tubecert audit`")
-    draft, shape, paper = start_draft(problem, rows), _shape(problem), method == "wang-angeli"
+    draft, shape, paper = start_draft(problem, rows), tube_shape(problem), method == "wang-angeli"
     if problem.log is None:
         return _design_for(draft, model_family(draft, with_gain=paper), shape, paper)
     failures = []
-    for enclosed, family in enclosures(
-        draft, identify(draft, problem.log), shape == "ellipsoid" and "mpc" not in problem.node
-    ):
+    quadratic = shape == "ellipsoid" and "mpc" not in problem.node
+    for enclosed, family in enclosures(draft, identify(draft, problem.log), quadratic):
         try:
             return _design_for(enclosed, family, shape, paper)
         except Undecided as failure:

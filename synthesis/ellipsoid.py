@@ -15,9 +15,10 @@ from synthesis.draft import as_proof
 from synthesis.families import plant
 from synthesis.inclusion import ellipsoid_witness, forced_split, part_holds, prove_inclusion
 from synthesis.lmi import ATTEMPTS, Attempt, Expression, Quadratic, Robust, solve_robust, value_of
-from synthesis.loop import FLAT, Loop, size_weights
+from synthesis.loop import FLAT, Loop
 from synthesis.lyapunov import gramian
 from synthesis.numeric import Array, above, exactly, floats, golden_section, root, short_definite
+from synthesis.options import size_weights
 from synthesis.text import vector_text
 from synthesis.weights import least_trace_weights, nonzero_shapes, shares
 
@@ -84,7 +85,8 @@ class _Search:
 
     def nominal_shape(self, rate: float) -> Array:
         """The best Q for the nominal model, by alternating between it and the weights."""
-        F, Q = self.loop.F / np.sqrt(rate), self.loop.frame @ self.loop.frame.T
+        F = self.loop.F / np.sqrt(rate)
+        Q: Array = self.loop.frame @ self.loop.frame.T
         for _ in range(4):
             price = root(gramian(F.T, self._slope(Q))).T @ self.nominal
             sources = [np.tensordot(1 / least_trace_weights(shapes, price), shapes, 1) for shapes in self.shapes]

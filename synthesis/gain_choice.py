@@ -5,9 +5,10 @@ from scipy.optimize import minimize
 
 from synthesis.bodies import Body
 from synthesis.contraction import loop_of
-from synthesis.loop import Loop, constraint_rows, size_weights
+from synthesis.loop import Loop, constraint_rows
 from synthesis.lyapunov import gramian, horizon, input_units, powers, scaled_lqr
 from synthesis.numeric import Array, floats
+from synthesis.options import size_weights
 
 UNSTABLE = 1e6
 

@@ -37,11 +37,13 @@ class Task:
 
 @dataclass(frozen=True)
 class Limits:
-    """A constraint, as directions · e ≤ room on the tube, once the noise's own part is taken off."""
+    """A constraint G s ≤ h, as directions · e ≤ room on the tube, once the noise's own part is taken off."""
 
     name: str
     directions: Array
     room: Array
+    G: Array
+    h: Array
 
 
 def constraint_rows(region: Region) -> tuple[Array, Array]:
@@ -69,8 +71,8 @@ def sphere(size: int, count: int) -> Array:
 class Loop:
     """e⁺ = F e + Σ images · body + constant for the nominal model, under the gain K."""
 
-    def __init__(self, task: Task, K: Matrix) -> None:
-        self.task, self.K, self.n = task, K, task.problem.n
+    def __init__(self, task: Task, K: Matrix, frame: Array | None = None) -> None:
+        self.task, self.K, self.n, self._frame = task, K, task.problem.n, frame
         self.terms = task.terms(K)
         nominal = plant(task.family.nominal)
         self.lift, self.shift = floats(self.terms[0].lift), floats(self.terms[0].shift)
@@ -87,6 +89,8 @@ class Loop:
     @cached_property
     def frame(self) -> Array:
         """centre + frame · (unit ball) has roughly the size and shape of the tube, and is not flat."""
+        if self._frame is not None:
+            return self._frame
         source = sum(image @ body.spread() @ image.T for image, body in self.noises) + np.zeros((self.n, self.n))
         # Under an unknown offset or a far-off centre, not knowing the model acts as noise too.
         drift = (self.task.family.extremes() - self.task.family.nominal) @ (self.lift @ self.centre + self.shift)[
@@ -114,16 +118,5 @@ class Loop:
                 G, h = constraint_rows(problem.sets[name])
                 tube, *noises = constrained(problem, self.K, self.terms[0].region, self.task.signal, name)
                 room = h - sum(Body(term.region).support(G @ floats(term.lift)) for term in noises)
-                found.append(Limits(name, G @ floats(tube.lift), room))
+                found.append(Limits(name, G @ floats(tube.lift), room, G, h))
         return found
-
-
-def size_weights(problem: Problem) -> tuple[Array, Array] | None:
-    """The user's weights on the squared half-widths of the states and the inputs, if there are any."""
-    states, inputs = (problem.option("design", f"{kind}_weights") for kind in ("state", "input"))
-    if states is None and inputs is None:
-        return None
-    return (
-        np.ones(problem.n) if states is None else floats(states.vector(problem.n)),
-        np.zeros(problem.m) if inputs is None else floats(inputs.vector(problem.m)),
-    )

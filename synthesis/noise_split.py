@@ -24,7 +24,8 @@ class NoiseSplit:
             return self.W.gauge(residuals - self.W.centre, floor)
         offsets = residuals - self.W.centre - (1 + gain) * self.V.centre
         share = self.W.half_widths() / (self.W.half_widths() + (1 + gain) * self.V.half_widths())
-        return np.maximum(self.W.gauge(offsets * share, floor), self.V.gauge(offsets * (1 - share), floor) / (1 + gain))
+        process, measurement = self.W.gauge(offsets * share, floor), self.V.gauge(offsets * (1 - share), floor)
+        return np.asarray(np.maximum(process, measurement / (1 + gain)))
 
     def share(self, gain: Rational) -> Matrix:
         """[S s], such that the process noise's part of a residual η is S η + s."""

@@ -19,7 +19,7 @@ from synthesis.loop import Loop
 from synthesis.numeric import Array, Indices, floats, lost_digits, short_matrix, unit_rows
 from synthesis.simplex import ARTIFICIAL, Programme, Solutions
 
-DIGITS = 6
+DIGITS = 7
 MOST_ROUNDS = 40
 
 
@@ -43,13 +43,23 @@ class Normals:
 
 
 @dataclass(frozen=True)
+class Linear:
+    """f(h) = slopes · h + constant near one h. `steps` are the worst H_i F, and `reach` the set's support there."""
+
+    slopes: sparse.csr_array
+    constant: Array
+    steps: Array
+    reach: Array
+    bases: Indices
+
+
+@dataclass(frozen=True)
 class Settled:
-    """An invariant set, but for rounding. f(h) = slopes · h + c near `h`, and `steps` are the worst H_i F."""
+    """An invariant set, but for rounding."""
 
     normals: Normals
     h: Array
-    slopes: sparse.csr_array
-    steps: Array
+    linear: Linear
 
 
 def make_normals(loop: Loop, directions: Array) -> Normals:
@@ -57,19 +67,21 @@ def make_normals(loop: Loop, directions: Array) -> Normals:
     directions = directions[np.isfinite(directions).all(axis=1) & directions.any(axis=1)]
     whitened = unit_rows(directions @ loop.frame)
     directions = directions[np.sort(np.unique(np.round(whitened * 1e4) + 0.0, axis=0, return_index=True)[1])]
+    return normals_of(loop, rounded_rows(loop, directions, DIGITS))
+
+
+def rounded_rows(loop: Loop, directions: Array, digits: int) -> Matrix:
+    """Each over its largest entry, and rounded to `digits` digits of the tube's width along it."""
     directions = directions / np.abs(directions).max(axis=1, keepdims=True)
     sizes = np.linalg.norm(loop.frame, axis=1)
     scale = np.minimum(np.outer((np.abs(directions) * sizes).max(axis=1), 1 / sizes), 1)
-    exact = short_matrix(directions, DIGITS + 1 + lost_digits(loop.frame / sizes[:, None]), scale)
-    noise = np.max(
-        [
-            np.sum([floats(reach(models, exact, term)) for term in loop.terms[1:]], axis=0)
-            for models in loop.task.family.cases
-        ],
-        axis=0,
-    )
-    H = floats(exact)
-    return Normals(exact, H, noise, loop.widths(H))
+    return short_matrix(directions, digits + lost_digits(loop.frame / sizes[:, None]), scale)
+
+
+def normals_of(loop: Loop, exact: Matrix) -> Normals:
+    H, cases = floats(exact), loop.task.family.cases
+    noise = np.array([[floats(reach(models, exact, term)) for term in loop.terms[1:]] for models in cases])
+    return Normals(exact, H, noise.sum(axis=1).max(axis=0), loop.widths(H))
 
 
 def weight_matrix(solutions: Solutions, columns: int) -> sparse.csr_array:
@@ -114,43 +126,41 @@ class Stepper:
         heights = (rows * (points @ self._lift.T + self._base)).sum(axis=2)
         return np.asarray(rows[heights.argmax(axis=0), np.arange(len(H))])
 
-    def _linearise(
-        self, normals: Normals, h: Array, start: Indices | None
-    ) -> tuple[sparse.csr_array, Array, Array, Indices] | None:
+    def linearise(self, normals: Normals, h: Array, start: Indices | None = None) -> Linear | None:
+        """None if the set is unbounded, or too ill-conditioned to work with."""
         H, family = normals.H, self.family
         programme = Programme(H, h)
-        rows = self._worst_rows(H, h, programme)
+        try:
+            rows = self._worst_rows(H, h, programme)
+        except (QhullError, ValueError):
+            return None
         steps = rows @ self._lift
         solutions = programme.maximise(steps, start)
         slopes, constant = weight_matrix(solutions, len(h)), rows @ self._base - H @ self.loop.centre + normals.noise
         if isinstance(family, Box) and not self.by_points:
             probes = np.vstack([family.whitening, -family.whitening])
             extents = programme.maximise(probes @ self._lift)
-            values = (extents.points @ self._lift.T + self._base) @ probes.T
-            larger = values.diagonal().reshape(2, -1).argmax(axis=0) * len(family.whitening) + np.arange(
-                len(family.whitening)
-            )
+            values = ((extents.points @ self._lift.T + self._base) * probes).sum(axis=1).reshape(2, -1)
+            larger = values.argmax(axis=0) * values.shape[1] + np.arange(values.shape[1])
             prices = np.abs(H) @ family.radius
             slopes = slopes + sparse.csr_array(prices) @ weight_matrix(extents, len(h))[larger]
             constant = constant + prices @ probes[larger] @ self._base
-        return (slopes, constant, steps, solutions.bases) if solutions.solved.all() else None
+        linear = Linear(slopes, constant, steps, (steps * solutions.points).sum(axis=1), solutions.bases)
+        return linear if solutions.solved.all() else None
 
     def settle(self, normals: Normals, h: Array | None = None) -> Settled | None:
         """None if no set with these normals was found to be invariant."""
         widths, start, diverged = normals.widths, None, 0
         h = np.maximum(self.loop.least_support(normals.H), 1e-3 * widths) if h is None else h
         for _ in range(MOST_ROUNDS):
-            try:
-                linear = self._linearise(normals, h, start)
-            except (QhullError, ValueError, np.linalg.LinAlgError):
-                return None
+            linear = self.linearise(normals, h, start)
             if linear is None:
                 return None
-            slopes, constant, steps, start = linear
+            slopes, constant, start = linear.slopes, linear.constant, linear.bases
             room = self.margin * np.maximum(widths, h)
             spare = (h - slopes @ h - constant) / room
             if spare.min() >= 0.5 and spare.max() <= 100:
-                return Settled(normals, h, slopes, steps)
+                return Settled(normals, h, linear)
             solved = solve_fixed_point(slopes, np.column_stack([constant + room, widths]))
             if solved is not None and (solved > 0).all() and (solved[:, 1] < 1e9 * widths).all():
                 h = solved[:, 0]

@@ -5,15 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from certify.exact import Matrix, Vector
-from certify.problem import Problem
 from synthesis.families import Box, Corners
 from synthesis.loop import Loop
 from synthesis.normals import all_round, chains, modal, planar_edges
-from synthesis.numeric import Array, floats, short_vector
+from synthesis.numeric import Array, short_vector
 from synthesis.offsets import Normals, Settled, Stepper, make_normals
+from synthesis.options import accuracy_of, facet_budget
 from synthesis.pruning import Yardstick, prune
 
-DEFAULT_ACCURACY = 0.01
 MOST_FACETS = 6_000
 # Proofs from vertices cost facets × vertices, and the vertices multiply with the dimension.
 MOST_FACETS_BY_POINTS = {1: 100, 2: 1_000, 3: 400, 4: 160}
@@ -27,16 +26,6 @@ class Polytope:
     G: Matrix
     h: Vector
     by_points: bool
-
-
-def accuracy_of(problem: Problem) -> float:
-    given = problem.option("tube", "accuracy")
-    return DEFAULT_ACCURACY if given is None else float(floats([given.number()])[0])
-
-
-def facet_budget(problem: Problem) -> int | None:
-    given = problem.option("tube", "max_facets")
-    return None if given is None else int(given.value)
 
 
 def rounded_polytope(loop: Loop, normals: Normals, h: Array, margin: float, by_points: bool) -> Polytope:
@@ -104,7 +93,7 @@ class _Search:
                 if len(settled.h) <= 2 * MOST_PRUNED
                 else settled
             )
-            richer = self._settle(settled.normals.H, settled.steps) if 2 * len(settled.h) <= self.most else None
+            richer = self._settle(settled.normals.H, settled.linear.steps) if 2 * len(settled.h) <= self.most else None
             if richer is None or self.yardstick.size(richer) > self.yardstick.size(settled) - self.accuracy / 4:
                 break
             settled = richer

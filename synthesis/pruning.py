@@ -34,7 +34,7 @@ def _cheapest(settled: Settled, yardstick: Yardstick, count: int, allowance: flo
     direct = weight_matrix(measured, len(h)).T @ (
         1 / np.maximum((measured.points * yardstick.directions).sum(axis=1), yardstick.floor)
     )
-    prices = solve_fixed_point(settled.slopes.T, direct / len(yardstick.floor))
+    prices = solve_fixed_point(settled.linear.slopes.T, direct / len(yardstick.floor))
     without = programme.maximise(H, left_out=np.arange(len(h)))
     gaps = np.maximum((without.points * H).sum(axis=1) - h, 0)
     losses = np.where(

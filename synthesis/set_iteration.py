@@ -15,7 +15,8 @@ from synthesis.loop import Loop
 from synthesis.normals import QUARTER_TURN
 from synthesis.numeric import Array, floats, root, unit_rows
 from synthesis.offsets import make_normals
-from synthesis.polytope import Polytope, accuracy_of, rounded_polytope
+from synthesis.options import accuracy_of
+from synthesis.polytope import Polytope, rounded_polytope
 
 MOST_STEPS = 3_000
 MOST_SIDES = 512

@@ -1,7 +1,7 @@
 """Exact numbers and names, as certificates and messages show them. No NumPy here: the front door uses it too."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from flint import fmpz
 
@@ -37,6 +37,15 @@ def to_float(value: Rational) -> float:
         return int(value.p) / int(value.q)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
+
+
+def limit_label(row: Sequence[float], limit: float, names: list[str]) -> str:
+    """One row of G s ≤ h, as a person would write it."""
+    used = [(entry, name) for entry, name in zip(row, names, strict=True) if entry]
+    if len(used) == 1:
+        return f"{used[0][1]} {'≤' if used[0][0] > 0 else '≥'} {limit / used[0][0] + 0:.6g}"
+    terms = " + ".join(f"{entry:.4g} {name}" for entry, name in used).replace("+ -", "- ")
+    return f"{terms or 0} ≤ {limit:.6g}"
 
 
 def names_of(problem: Problem, kind: str) -> list[str]:

@@ -8,7 +8,6 @@ from certify.dynamics import constrained
 from certify.exact import Matrix, identity
 from certify.rules.inner_bound import MOST_STEPS, least_half_widths
 from certify.sets import Region, read_set
-from synthesis.bodies import Body
 from synthesis.contraction import Contraction
 from synthesis.describe import MOST_BASES, Witness, describe
 from synthesis.draft import Draft, as_proof, progress, set_text
@@ -19,7 +18,8 @@ from synthesis.irrationals import polygon_ratio
 from synthesis.loop import Loop, Task
 from synthesis.lyapunov import horizon
 from synthesis.numeric import below, floats, root
-from synthesis.polytope import Polytope, accuracy_of, facet_budget, least_polytope
+from synthesis.options import accuracy_of, facet_budget
+from synthesis.polytope import Polytope, least_polytope
 from synthesis.set_iteration import iterate_sets
 from synthesis.text import matrix_text, vector_text
 
@@ -60,10 +60,23 @@ def claim_tube(draft: Draft, task: Task, K: Matrix, region: Region, description:
     region.support(-identity(region.size))
 
 
+def as_claimed(
+    region: Region, most_bases: int, best: bool = True, bounded: bool = True
+) -> tuple[Region, Witness, Witness]:
+    """The set as the checker will read and describe it, its text, and the witness of that description."""
+    text = set_text(region)
+    read = read_set(as_proof(text), region.size)
+    described, witness = describe(read, "a designed set", most_bases=most_bases, best=best, bounded=bounded)
+    return described, text, witness
+
+
 def proved_polytope(task: Task, K: Matrix, polytope: Polytope) -> tuple[Region, Witness, Witness] | None:
     """The set, its description and the witness of its invariance, if the checker's rule accepts it."""
-    written = read_set(as_proof(set_text(Region(K.ncols(), (polytope.G, polytope.h)))), K.ncols())
-    region, description = describe(written, "the tube", most_bases=MOST_BASES * polytope.by_points, best=False)
+    limits = [task.problem.sets[name] for name in ("state", "input") if name in task.problem.sets]
+    # Only its vertices show that a polytope lies in an ellipsoid, and only exact bounds that it touches a limit.
+    by_points = polytope.by_points or any(region.Q is not None for region in limits)
+    written = Region(K.ncols(), (polytope.G, polytope.h))
+    region, _, description = as_claimed(written, most_bases=MOST_BASES * by_points, best=bool(limits))
     invariance = prove_inclusion(task.family, task.terms(K, region), region)
     return None if invariance is None else (region, description, invariance)
 
@@ -128,12 +141,3 @@ def claim_inner_bound(tube: Tube) -> None:
         below(width, 5) for width in least_half_widths(problem.models[0], terms, steps)
     )
     tube.draft.proof["inner"] = {"steps": steps}
-
-
-def constraint_use(tube: Tube) -> dict[str, float]:
-    """For each constraint, how many times its room the tube takes at worst."""
-    body = Body(tube.region)
-    return {
-        each.name: float((1 + (body.support(each.directions) - each.room) / (np.abs(each.room) + 1e-300)).max())
-        for each in tube.loop.limits()
-    }

@@ -6,7 +6,7 @@ from typing import Any
 from certify import Checked
 from certify.exact import Rational, Vector, roughly
 from certify.sets import Region
-from synthesis.text import names_of, to_float, to_text
+from synthesis.text import limit_label, names_of, to_float, to_text
 from tubecert.explain import assumptions, count_of, rounded
 from tubecert.terminal import one_line, table
 
@@ -44,13 +44,11 @@ def _tube_lines(checked: Checked, tube: Region, extent: tuple[Vector, Vector]) -
 def _limit_lines(checked: Checked) -> Iterator[str]:
     for name, margins in constraint_margins(checked).items():
         facets, names = checked.problem.sets[name].facets, names_of(checked.problem, f"{name}s")
-        rows = []
-        for number, (row, limit) in enumerate(zip(facets[0].tolist(), facets[1], strict=True) if facets else []):
-            axes = [k for k, entry in enumerate(row) if entry]
-            label = f"row {number}"
-            if len(axes) == 1:
-                label = f"{names[axes[0]]} {'≤' if row[axes[0]] > 0 else '≥'} {roughly(limit / row[axes[0]])}"
-            rows.append((margins[number], [label, rounded(margins[number], False)]))
+        limits = zip(facets[0].tolist(), facets[1], margins, strict=True) if facets else ()
+        rows = [
+            (margin, [limit_label(list(map(to_float, row)), to_float(limit), names), rounded(margin, False)])
+            for row, limit, margin in limits
+        ]
         shown = rows if len(rows) <= 24 else sorted(rows)[:24]
         yield from ("", f"Margins of the {name} constraint", *table([cells for _, cells in shown]))
 

@@ -1,0 +1,79 @@
+"""Why a design failed, in the user's terms."""
+
+import numpy as np
+
+from synthesis.bodies import Body
+from synthesis.contraction import loop_of
+from synthesis.draft import Draft
+from synthesis.errors import NoGain, Undecided
+from synthesis.loop import Limits, Task
+from synthesis.numeric import Array, floats, spectral_radius
+from synthesis.options import asked_decay
+from synthesis.simplex import Programme
+from synthesis.text import limit_label, names_of, to_float
+from synthesis.tubes import Tube
+
+
+def no_gain(task: Task) -> NoGain:
+    problem, decay = task.problem, asked_decay(task.problem)
+    models = (
+        "the model"
+        if len(problem.models) == 1
+        else "every vertex model"
+        if problem.models
+        else "every model that fits the log"
+    )
+    goal = "stabilises" if decay is None else f"gives the decay rate {to_float(decay):g} to"
+    if problem.K is None:
+        return NoGain(f"no gain was found that {goal} {models}")
+    radius = spectral_radius(loop_of(problem, task.family.nominal, floats(problem.K)))
+    subject = "the given gain (u = K x)" if problem.m else "the closed loop"
+    if radius >= 1:
+        flipped = problem.m and spectral_radius(loop_of(problem, task.family.nominal, -floats(problem.K))) < 1
+        hint = "; −K would be stable, so it may be meant for u = −K x" if flipped else ""
+        return NoGain(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}")
+    return NoGain(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}")
+
+
+def no_tube(draft: Draft, shape: str) -> Undecided:
+    other = "ellipsoid" if shape == "polytope" else "polytope"
+    if draft.problem.option("tube", "max_facets") and shape == "polytope":
+        fewest = "".join(f" ({note})" for note in draft.notes[-1:] if "facets" in note)
+        return Undecided(
+            f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid"
+        )
+    return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"')
+
+
+def _overshoot(tube: Tube, limits: Limits) -> Array:
+    return Body(tube.region).support(limits.directions) - limits.room
+
+
+def constraint_use(tube: Tube) -> dict[str, float]:
+    """For each constraint, how many times its room the tube takes at worst."""
+    return {
+        limits.name: float((1 + _overshoot(tube, limits) / (np.abs(limits.h) + 1e-300)).max())
+        for limits in tube.loop.limits()
+    }
+
+
+def _breach(tube: Tube, limits: Limits) -> str:
+    problem, over = tube.draft.problem, _overshoot(tube, limits)
+    worst = int((over / (np.abs(limits.h) + 1e-300)).argmax())
+    if problem.sets[limits.name].Q is not None:
+        cause = f"the {limits.name} constraint, of whose radius it needs {1 + over[worst] / limits.h[worst]:.4g} times"
+    else:
+        label = limit_label(limits.G[worst].tolist(), limits.h[worst], names_of(problem, f"{limits.name}s"))
+        cause = f"the {limits.name} constraint {label}, by {max(over[worst], 0) / np.abs(limits.G[worst]).max():.4g}"
+    if "mpc" not in problem.node:
+        return cause
+    empty = not Programme(limits.G, -over).maximise(limits.G[[worst]]).solved.all()
+    return f"{cause}, so the tightened {limits.name} set {'is empty' if empty else 'misses the origin'}"
+
+
+def unmet(tube: Tube) -> Undecided:
+    causes = "; and ".join(_breach(tube, limits) for limits in tube.loop.limits() if limits.name in tube.broken)
+    remedies = ["Widen the limits", "reduce the noise"]
+    remedies += ["let design choose the gain (method tight)"] * ("controller" in tube.draft.problem.node)
+    remedies += ['ask for shape = "polytope", which is smaller'] * (tube.region.Q is not None)
+    return Undecided(f"the best invariant tube found breaks {causes}. {', '.join(remedies[:-1])} or {remedies[-1]}")
