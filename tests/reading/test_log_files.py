@@ -100,6 +100,8 @@ REFUSED = {
     "damaged or cut short": CLEAN.encode("utf-16")[:-1],
     "exponent 999 is over the limit": CLEAN.replace("1234.25", "1e999"),
     "over the limit of 4000": CLEAN.replace("1234.25", "1" * 5000),
+    "over the limit of 1001000 rows": "1\n" * 1_001_001,
+    "over the limit of 10000 columns": ("1," * 10_001 + "1\n") * 2,
     "save it as .xlsx": b"\xd0\xcf\x11\xe0" + bytes(100),
     "is damaged": b"PK\x03\x04xl/workbook" + bytes(100),
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 from certify.errors import Invalid
 from certify.exact import parse_number
-from synthesis.numeric import to_float
+from synthesis.text import to_float
 from tubecert.reading.clock import names_a_clock
 from tubecert.reading.table import Label, Table, folded, without_unit
 

@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 
 from certify.errors import Invalid
 from certify.exact import parse_number
-from synthesis.numeric import Array, to_float
+from synthesis.numeric import Array
+from synthesis.text import to_float
 from tubecert.reading.log import Data
 from tubecert.reading.numbers import counted, listed
 

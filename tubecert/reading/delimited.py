@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterator
 
 from certify.errors import Invalid
-from certify.limits import MAX_SAMPLES
 from tubecert.reading.cells import is_missing, is_value
 from tubecert.reading.files import decode
 from tubecert.reading.layout import Line, lay_out
-from tubecert.reading.limits import MAX_CELLS
+from tubecert.reading.limits import MAX_CELLS, MAX_TABLE_ROWS
 from tubecert.reading.table import Table
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -67,8 +66,8 @@ def _may_be_one_column(lines: list[Line]) -> bool:
 def read_delimited(name: str, content: bytes, decimal: str | None = None, *, named: bool = False) -> Table:
     text, encoding = decode(content, name)
     text = text.rstrip("\n")
-    if text.count("\n") > 2 * MAX_SAMPLES + 1000:
-        raise Invalid(f"{name}: has more rows than the limit of {MAX_SAMPLES} samples")
+    if text.count("\n") >= MAX_TABLE_ROWS:
+        raise Invalid(f"{name}: is over the limit of {MAX_TABLE_ROWS} rows")
     raw = text.split("\n")
     declared = _DECLARED.fullmatch(raw[0])
     try:

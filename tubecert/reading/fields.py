@@ -183,6 +183,8 @@ class Field:
     def matrix(self, height: int | None, *widths: int) -> list[Row]:
         """A matrix of one of `widths`, or of any. A vector may lie either way where only one way fits."""
         rows, flat = self.grid()
+        if flat and height is None and widths[:1] == (1,) and rows[0]:
+            rows = [[entry] for entry in rows[0]]  # Points on a line, even if one longer point would fit too.
         shape = f"{len(rows)} by {len(rows[0])}"
 
         def fits(count: int, width: int) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from certify.errors import Invalid
-from certify.limits import MAX_SAMPLES, MAX_STATES
-from tubecert.reading.limits import MAX_CELLS
+from certify.limits import MAX_STATES
+from tubecert.reading.limits import MAX_CELLS, MAX_TABLE_ROWS
 from tubecert.reading.numbers import kind
 from tubecert.reading.table import Label, Table
 
@@ -30,8 +30,8 @@ def _second() -> Any:
 
 
 def add_column(table: Table, name: str, values: Any) -> None:
-    if len(values) > MAX_SAMPLES + 1:
-        raise Invalid(f"{table.name}: {len(values)} rows are over the limit of {MAX_SAMPLES} samples")
+    if len(values) > MAX_TABLE_ROWS:
+        raise Invalid(f"{table.name}: {len(values)} rows are over the limit of {MAX_TABLE_ROWS}")
     table.headers[0].append(name)
     table.columns.append(_cells(values))
     table.row_numbers = range(1, max(len(table.row_numbers), len(values)) + 1)

@@ -5,7 +5,6 @@ from collections import Counter
 from dataclasses import dataclass
 
 from certify.errors import Invalid
-from certify.limits import MAX_SAMPLES
 from tubecert.reading.cells import is_missing, is_value, is_words
 from tubecert.reading.limits import MAX_CELLS, MAX_COLUMNS
 from tubecert.reading.numbers import listed
@@ -111,8 +110,6 @@ def _headers(name: str, above: list[Line], body: list[Line], width: int, named: 
 def lay_out(name: str, lines: list[Line], *, named: bool = False) -> Table:
     """With `named`, the caller names the columns, so a heading row that does not fit is no fault."""
     rows = [line for line in lines if line.cells and not line.is_comment]
-    if len(rows) > MAX_SAMPLES + 1000:
-        raise Invalid(f"{name}: {len(rows)} rows are over the limit of {MAX_SAMPLES} samples")
     width, numeric = _body_shape(rows)
     if not numeric:
         raise NoTable(f"{name}: has no rows of numbers")

@@ -1,6 +1,7 @@
 """Bounds on what the readers take in, beside those of the checker."""
 
 MAX_UNPACKED_BYTES = 500_000_000
+MAX_TABLE_ROWS = 1_001_000
 MAX_CELLS = 30_000_000
 MAX_COLUMNS = 10_000
 MAX_VARIABLES = 50_000

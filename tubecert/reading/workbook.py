@@ -7,7 +7,7 @@ from typing import Any
 
 from certify.errors import Invalid
 from tubecert.reading.layout import Line, NoTable, lay_out
-from tubecert.reading.limits import MAX_CELLS
+from tubecert.reading.limits import MAX_CELLS, MAX_TABLE_ROWS
 from tubecert.reading.numbers import listed
 from tubecert.reading.packed import decoding, open_zip
 from tubecert.reading.table import Table
@@ -29,8 +29,8 @@ def _lines(name: str, sheet: Any) -> list[Line]:
     sheet.reset_dimensions()  # Some writers state them wrongly, and rows would be lost.
     lines, count = [], 0
     for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        if (count := count + len(row) + 10) > MAX_CELLS:
-            raise Invalid(f"{name}: is over the limit of {MAX_CELLS} cells")
+        if (count := count + len(row)) > MAX_CELLS or number > MAX_TABLE_ROWS:
+            raise Invalid(f"{name}: is over the limit of {MAX_CELLS} cells or {MAX_TABLE_ROWS} rows")
         cells = [_text(value) for value in row]
         lines.append(Line(number, cells if any(cells) else [], bool(cells) and cells[0].startswith("# ")))
     width = max((len(line.cells) for line in lines), default=0)
