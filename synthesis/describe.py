@@ -32,22 +32,52 @@ class Recorder:
 
     def __init__(self, polyhedron: Polyhedron, witness: Witness, best: bool) -> None:
         self.polyhedron, self._witness, self._best = polyhedron, witness, best
-        self._limits: dict[str, Rational] = {}
+        self._found: dict[str, tuple[Bound, Rational]] = {}
+        self._recorded: set[str] = set()
 
-    def support(self, directions: Matrix) -> Vector:
+    def _scaled(self, directions: Matrix) -> list[tuple[str, Bound, Rational]]:
+        """For each direction, its ray, the bound on that ray, and the factor between the two."""
         rows = directions.tolist()
         keys = [ray_key(row) for row in rows]
-        fresh = {key: row for key, row in zip(keys, rows, strict=True) if any(row) and key not in self._limits}
+        fresh = {key: row for key, row in zip(keys, rows, strict=True) if any(row) and key not in self._found}
         if fresh:
-            starts = self.polyhedron.search(list(fresh.values())).bases
+            starts = self.polyhedron.search(list(fresh.values())).bases.tolist()
             for (key, row), start in zip(fresh.items(), starts, strict=True):
-                bound = self._bound(row, start.tolist())
-                self._limits[key] = bound.value / max(map(abs, row))
-                self._witness.setdefault("bounds", []).append(farkas_witness(bound.rows, bound.weights))
-        return [self._limits.get(key, ZERO) * max(map(abs, row)) for key, row in zip(keys, rows, strict=True)]
+                bound = self.polyhedron.solve(row, start).bound if self._best else self.polyhedron.bound(row, start)
+                self._found[key] = bound, max(map(abs, row))
+        found = [self._found.get(key, (Bound([], [], ZERO), ONE)) for key in keys]
+        return [
+            (key, bound, max(map(abs, row)) / size) for key, row, (bound, size) in zip(keys, rows, found, strict=True)
+        ]
 
-    def _bound(self, direction: Vector, start: list[int]) -> Bound:
-        return self.polyhedron.solve(direction, start).bound if self._best else self.polyhedron.bound(direction, start)
+    def support(self, directions: Matrix) -> Vector:
+        scaled = self._scaled(directions)
+        for key, bound, _ in scaled:
+            if bound.rows and key not in self._recorded:
+                self._recorded.add(key)
+                self._witness.setdefault("bounds", []).append(farkas_witness(bound.rows, bound.weights))
+        return [bound.value * factor for _, bound, factor in scaled]
+
+    def estimates(self, directions: Matrix) -> Vector:
+        """What `support` would return, but nothing is recorded."""
+        return [bound.value * factor for _, bound, factor in self._scaled(directions)]
+
+    def duals(self, directions: Matrix) -> list[Bound]:
+        """The bounds behind `estimates`."""
+        return [
+            Bound(bound.rows, [weight * factor for weight in bound.weights], bound.value * factor)
+            for _, bound, factor in self._scaled(directions)
+        ]
+
+    def farthest(self, direction: Vector) -> Vector:
+        """A point that maximises directionᵀx. From now on the bound along that direction is the exact maximum."""
+        key, size = ray_key(direction), max(map(abs, direction))
+        earlier = self._found.get(key)
+        optimum = self.polyhedron.solve(direction, earlier and earlier[0].rows)
+        if size and (earlier is None or optimum.bound.value / size < earlier[0].value / earlier[1]):
+            self._found[key] = optimum.bound, size
+            self._recorded.discard(key)  # The checker keeps the last bound on a ray.
+        return optimum.point
 
 
 def _inner_point(region: Region, polyhedron: Polyhedron, optimum: Optimum) -> Vector:
@@ -79,11 +109,23 @@ def _describe_polyhedron(
             along = ", ".join(roughly(entry / scale) for entry in unbounded.ray)
             raise Invalid(f"{place}: the set is unbounded: it goes on for ever along ({along})") from None
         most_bases = 0
+    covered = _covered(region, polyhedron, witness, most_bases)
+    return covered or replace(region, bounds=Recorder(polyhedron, witness, best)), witness
+
+
+def _covered(region: Region, polyhedron: Polyhedron, witness: Witness, most_bases: int) -> Region | None:
     cover = polyhedron.cover(most_bases) if most_bases else None
     if cover is None:
-        return replace(region, bounds=Recorder(polyhedron, witness, best)), witness
+        return None
     witness["cover"] = [list(basis) for basis in cover]
-    return replace(region, outer_points=matrix(distinct_points(list(cover.values())), region.size)), witness
+    return replace(region, outer_points=matrix(distinct_points(list(cover.values())), region.size))
+
+
+def with_vertices(region: Region, witness: Witness, most_bases: int) -> Region:
+    """A bounded set that has a `Recorder` gets its vertices too, if they take at most `most_bases` bases."""
+    if not isinstance(region.bounds, Recorder):
+        return region
+    return _covered(region, region.bounds.polyhedron, witness, most_bases) or region
 
 
 def distinct_points(points: list[Vector]) -> list[Vector]:

@@ -111,13 +111,19 @@ def part_holds(models: Models, shapes: list[Matrix], Q: Matrix, part: Witness) -
     return True
 
 
+def prove_part(family: Family, shapes: list[Matrix], Q: Matrix) -> Witness | None:
+    """Weights and multipliers that put a sum of ellipsoids inside Q, for a family of one case."""
+    models = family.cases[0]
+    candidates = _candidates(family, nonzero_shapes(shapes, models.n + models.p), floats(Q))
+    return next((part for part in candidates if part_holds(models, shapes, Q, part)), None)
+
+
 def _parts(family: Family, terms: list[Term], split: list[int], Q: Matrix) -> list[Witness] | None:
     parts = []
     for models in family.cases:
         case = family if len(family.cases) == 1 else enclosed_family(models)
         for shapes in split_shapes(terms, split, as_proof({})):
-            candidates = _candidates(case, nonzero_shapes(shapes, models.n + models.p), floats(Q))
-            part = next((part for part in candidates if part_holds(models, shapes, Q, part)), None)
+            part = prove_part(case, shapes, Q)
             if part is None:
                 return None
             parts.append(part)
@@ -128,10 +134,15 @@ def ellipsoid_witness(split: list[int], parts: list[Witness]) -> Witness:
     return {"split": split, "parts": parts} if split else {"parts": parts}
 
 
-def prove_inclusion(family: Family, terms: list[Term], target: Region, scale: Rational = ONE) -> Witness | None:
-    """A witness for Σ terms ⊆ scale · target that the checker's rule has accepted, or None."""
+def prove_inclusion(
+    family: Family, terms: list[Term], target: Region, scale: Rational = ONE, most_parts: int = MOST_PARTS
+) -> Witness | None:
+    """A witness for Σ terms ⊆ scale · target that the checker's rule has accepted, or None.
+
+    Zonotopes are also taken point by point, if that makes at most `most_parts` parts.
+    """
     if target.Q is not None:
-        for split in _splits(terms, MOST_PARTS if family.cases[0].log is None else MOST_SOLVED_PARTS):
+        for split in _splits(terms, most_parts if family.cases[0].log is None else min(most_parts, MOST_SOLVED_PARTS)):
             parts = _parts(family, terms, split, target.Q * scale**2)
             if parts is not None:
                 return ellipsoid_witness(split, parts)

@@ -1,0 +1,85 @@
+"""One audit: judge each claim of a problem, and put the findings together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from certify.exact import ZERO, Matrix
+from certify.models import known
+from certify.problem import Problem
+from certify.sets import Region
+from synthesis.audit.claims import Subject, read_subject, require_claim
+from synthesis.audit.drafts import proof_draft, refutation_draft
+from synthesis.audit.findings import Finding
+from synthesis.describe import MOST_BASES, Witness, describe, with_vertices
+from synthesis.draft import Draft, start_draft
+
+if TYPE_CHECKING:
+    from synthesis.audit.logged import Logged
+
+LOG_BASES = 5_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`kind` names the finding that the verdict rests on. There is a `draft` unless the verdict is "undecided"."""
+
+    subject: Subject
+    findings: dict[str, Finding]
+    kind: str
+    draft: Draft | None
+
+    @property
+    def verdict(self) -> str:
+        return self.findings[self.kind].verdict
+
+
+def judge_limits(subject: Subject, tube: Region) -> dict[str, Finding]:
+    return {kind: limit.judge([Matrix(limit.claim.target.size, 0)]) for kind, limit in subject.limits(tube).items()}
+
+
+class Auditor:
+    """Holds what does not depend on the tube, so that a repair can try many."""
+
+    def __init__(self, problem: Problem, rows: Sequence[str]) -> None:
+        require_claim(problem)
+        others = {name: region for name, region in problem.sets.items() if name != "tube"}
+        self.base = start_draft(replace(problem, sets=others), rows)
+        described, self.description = self.base.problem, None
+        if "tube" in problem.sets:
+            tube, self.description = self.describe(problem.sets["tube"])
+            described = replace(described, sets=described.sets | {"tube": tube})
+        self.subject = read_subject(described)
+        self.logged: Logged | None = None
+        if problem.log is not None:
+            from synthesis.audit import logged
+
+            self.logged = logged.Logged(self.base, problem.log, self.subject)
+
+    def describe(self, tube: Region) -> tuple[Region, Witness]:
+        """Vertices are listed only where a rule gains from them. An empty or unbounded tube is `Invalid`."""
+        problem = self.base.problem
+        region, witness = describe(tube, "problem.tube", best=False)
+        if any(name in problem.sets and problem.sets[name].Q is not None for name in ("state", "input")):
+            return with_vertices(region, witness, MOST_BASES), witness
+        return (region if problem.log is None else with_vertices(region, witness, LOG_BASES)), witness
+
+    def judge(self, subject: Subject, description: Witness | None, refute: bool = True) -> Outcome:
+        """Without `refute`, no model of a log is searched for, and there is a draft only for a proof."""
+        claims, base, cases = subject.about_plants(), self.base, list(map(known, subject.problem.models))
+        if self.logged is None:
+            findings = {kind: claim.judge(subject.problem.models) for kind, claim in claims.items()}
+        else:
+            base, findings = self.logged.judge(claims, refute)
+        if subject.tube is not None:
+            findings |= judge_limits(subject, subject.tube)
+        kind = min(findings, key=lambda kind: ("refuted", "undecided", "proved").index(findings[kind].verdict))
+        finding, draft = findings[kind], None
+        if finding.verdict == "proved":
+            draft = proof_draft(base, subject, description, findings, cases)
+        elif finding.example is not None and refute:
+            draft = refutation_draft(self.base, subject, description, kind, finding.example, finding.excess or ZERO)
+        return Outcome(subject, findings, kind, draft)
+
+    def audit(self) -> Outcome:
+        return self.judge(self.subject, self.description)

@@ -1,0 +1,163 @@
+"""The claims that a problem makes, each of which can be proved or refuted on its own."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from certify.claim import Lyapunov, read_lyapunov
+from certify.dynamics import closed_loop, constrained, open_loop, plain, step
+from certify.errors import Invalid
+from certify.exact import Matrix, Rational
+from certify.problem import Problem
+from certify.rules.gain import has_gauge
+from certify.sets import Region
+from synthesis.audit.ellipsoidal import judge_ellipsoidal
+from synthesis.audit.findings import Finding, Inclusion
+from synthesis.audit.lyapunov import as_inclusion, judge_lyapunov, prove_lyapunov
+from synthesis.audit.polytopic import judge_polytopic
+from synthesis.describe import Witness
+from synthesis.families import Family
+from synthesis.inclusion import prove_inclusion
+
+
+class Claim(Protocol):
+    def judge(self, models: list[Matrix]) -> Finding:
+        """Prove or refute it for known models."""
+
+    def prove(self, family: Family) -> Witness | list[Witness] | None:
+        """A witness for every model of a log's family."""
+
+    def inclusion(self) -> Inclusion | None:
+        """Its form for the search among a log's models."""
+
+
+@dataclass(frozen=True)
+class Stays:
+    """An inclusion. A violation is measured beside the set `scale`."""
+
+    claim: Inclusion
+    scale: Region
+
+    def judge(self, models: list[Matrix]) -> Finding:
+        Q = self.claim.target.Q
+        return (
+            judge_polytopic(self.claim, models, self.scale) if Q is None else judge_ellipsoidal(self.claim, Q, models)
+        )
+
+    def prove(self, family: Family) -> Witness | None:
+        return prove_inclusion(family, self.claim.terms, self.claim.target)
+
+    def inclusion(self) -> Inclusion:
+        return self.claim
+
+
+@dataclass(frozen=True)
+class Contracts:
+    claim: Lyapunov
+    lift: Matrix
+
+    def judge(self, models: list[Matrix]) -> Finding:
+        return judge_lyapunov(self.claim, self.lift, models)
+
+    def prove(self, family: Family) -> list[Witness] | None:
+        return prove_lyapunov(self.claim, self.lift, family)
+
+    def inclusion(self) -> Inclusion | None:
+        return as_inclusion(self.claim, self.lift)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is audited. The problem's sets, the tube among them, are described as the checker will see them."""
+
+    problem: Problem
+    K: Matrix
+    signal: str
+    lyapunov: Lyapunov | None
+    gamma: Rational | None
+
+    @property
+    def tube(self) -> Region | None:
+        return self.problem.sets.get("tube")
+
+    def with_set(self, name: str, region: Region) -> "Subject":
+        return replace(self, problem=replace(self.problem, sets=self.problem.sets | {name: region}))
+
+    def escape(self, tube: Region) -> Stays:
+        return Stays(Inclusion(step(self.problem, self.K, tube, self.signal), tube), tube)
+
+    def limits(self, tube: Region) -> dict[str, Stays]:
+        """The constraints. No plant takes part in them."""
+        limits = {}
+        for name in ("state", "input"):
+            if target := self.problem.sets.get(name):
+                terms = constrained(self.problem, self.K, tube, self.signal, name)
+                limits[f"{name}_constraint"] = Stays(Inclusion(terms, target), tube)
+        return limits
+
+    def about_plants(self) -> dict[str, Claim]:
+        """By the kind of counterexample that would refute each."""
+        claims: dict[str, Claim] = {}
+        if self.tube is not None:
+            claims["escape"] = self.escape(self.tube)
+        if self.lyapunov is not None:
+            claims["contraction"] = Contracts(self.lyapunov, closed_loop(self.problem, self.K))
+        if self.gamma is not None:
+            V = self.problem.sets["measurement"]
+            image = [plain("noise", V, -open_loop(self.problem))]
+            claims["gain"] = Stays(Inclusion(image, scaled(V, self.gamma)), V)
+        return claims
+
+
+def scaled(region: Region, scale: Rational) -> Region:
+    """About the origin; by its facets or its Q alone."""
+    if region.facets is not None:
+        return Region(region.size, (region.facets[0], [limit * scale for limit in region.facets[1]]))
+    return Region(region.size, Q=None if region.Q is None else region.Q * scale**2)
+
+
+def require_claim(problem: Problem) -> None:
+    """Refuse a problem that gives nothing to audit, or asks for what only `design` can give."""
+    if "tube" not in problem.sets and "lyapunov" not in problem.node:
+        raise Invalid(
+            "problem: there is nothing to audit: give a set as `tube` (such as G and h, or Q), or P and beta as "
+            "`lyapunov`. To have a tube found, use `tubecert design`"
+        )
+    if problem.K is None:
+        raise Invalid(
+            "problem.controller: the plant has inputs, so the audit needs the gain K that the claim was made for "
+            "(u = K x); or give the closed loop alone as model.A"
+        )
+    if "mpc" in problem.node or problem.option("design", "decay"):
+        place = "mpc" if "mpc" in problem.node else "design.decay"
+        raise Invalid(f"problem.{place}: is a request to `tubecert design`, and no claim to audit; leave it out")
+    for section in ("tube", "constraints", "design"):
+        if section in problem.node and "tube" not in problem.sets:
+            raise Invalid(f"problem.{section}: needs a set as `tube`; to audit the Lyapunov claim alone, leave it out")
+
+
+def _require_options_met(problem: Problem, tube: Region) -> None:
+    shape, budget = problem.option("tube", "shape"), problem.option("tube", "max_facets")
+    if shape and (shape.text() == "polytope") != (tube.Q is None):
+        shape.fail("is not the shape of the given set; leave it out")
+    if budget and tube.facets is not None and len(tube.facets[1]) > budget.value:
+        budget.fail(f"the given set has {len(tube.facets[1])} facets; leave it out")
+
+
+def read_subject(problem: Problem) -> Subject:
+    """For a problem that has passed `require_claim`, and whose sets are described."""
+    lyapunov, signal, gamma = None, problem.option("tube", "signal"), problem.option("lyapunov", "gamma")
+    if "tube" in problem.sets:
+        _require_options_met(problem, problem.sets["tube"])
+    if "lyapunov" in problem.node:
+        given = read_lyapunov(problem.node["lyapunov"], problem.n)
+        lyapunov = replace(given, P=(given.P + given.P.transpose()) / 2)
+        if given.beta < 0:
+            problem.node["lyapunov"]["beta"].fail("is negative, so the claim is no decrease; give its size")
+    if gamma is not None:
+        V = problem.sets.get("measurement")
+        if V is None or not has_gauge(V):
+            gamma.fail("is a gain in the gauge of `noise.measurement`, which must hold the origin strictly inside")
+        if gamma.number() < 0:
+            gamma.fail("is negative, and no gain is")
+    K = Matrix(0, problem.n) if problem.K is None else problem.K
+    return Subject(problem, K, signal.text() if signal else "state", lyapunov, gamma and gamma.number())

@@ -1,0 +1,101 @@
+"""From findings to the statement that the checker is given."""
+
+from dataclasses import replace
+
+from certify.counterexample import overshoot
+from certify.exact import Matrix, Rational, column_range, identity
+from certify.models import Models, no_plant
+from certify.problem import Problem
+from certify.rules.gain import squared_gauge
+from certify.rules.polytope_image import reach
+from synthesis.audit.claims import Stays, Subject
+from synthesis.audit.findings import Example, Finding, half_widths
+from synthesis.describe import Witness
+from synthesis.draft import Draft, as_proof, set_text
+from synthesis.numeric import below
+from synthesis.text import matrix_text, to_text, vector_text
+
+EXCESS_DIGITS = 16
+
+
+def _claim(subject: Subject) -> Witness:
+    claim: Witness = {"K": matrix_text(subject.K)}
+    if subject.tube is not None:
+        claim |= {"tube": set_text(subject.tube), "signal": subject.signal}
+    if subject.lyapunov is not None:
+        P, beta, convention = subject.lyapunov.P, subject.lyapunov.beta, subject.lyapunov.convention
+        claim |= {"P": matrix_text(P), "beta": to_text(beta), "convention": convention}
+    return claim if subject.gamma is None else claim | {"gamma": to_text(subject.gamma)}
+
+
+def _completed(base: Draft, subject: Subject, description: Witness | None) -> Draft:
+    draft = replace(base.fork(), problem=subject.problem)
+    draft.claim |= _claim(subject)
+    if description is not None:
+        draft.proof["sets"]["tube"] = description
+    return draft
+
+
+def _record_bounds(stays: Stays, cases: list[Models]) -> None:
+    """Ask for the bounds that the checker will ask for, so that each polyhedron records their witnesses."""
+    facets = stays.claim.target.facets
+    for term in stays.claim.terms:
+        if facets is not None and term.region.bounds is not None:
+            for models in cases:
+                reach(models, facets[0], term)
+
+
+def proof_draft(
+    base: Draft, subject: Subject, description: Witness | None, findings: dict[str, Finding], cases: list[Models]
+) -> Draft:
+    """`base` holds the other sets' descriptions and what a log has shown; `description` is the tube's."""
+    draft, tube = _completed(base, subject, description), subject.tube
+    for kind, finding in findings.items():
+        draft.proof.setdefault("invariance" if kind == "escape" else kind, finding.witness)
+    for claim in subject.about_plants().values() if subject.problem.log is None else ():
+        if isinstance(claim, Stays):
+            _record_bounds(claim, cases)
+    if tube is not None:
+        for limit in subject.limits(tube).values():
+            _record_bounds(limit, no_plant(limit.claim.target.size))
+        half_widths(tube)
+        for sign in (1, -1):
+            tube.support(identity(tube.size) * sign)
+    return draft
+
+
+def _model_text(problem: Problem, model: Matrix) -> Witness:
+    n, m = problem.n, problem.m
+    text: Witness = {"A": matrix_text(column_range(model, 0, n))}
+    if m:
+        text["B"] = matrix_text(column_range(model, n, n + m))
+    return text | {"offset": vector_text(column_range(model, n + m, n + m + 1).entries())} if problem.offset else text
+
+
+def _checked_excess(subject: Subject, kind: str, example: Example, found: Rational) -> Rational:
+    """The excess as the rule `counterexample` measures it."""
+    sets = subject.problem.sets
+    if kind == "contraction":
+        return found
+    if subject.gamma is not None and kind == "gain":
+        return squared_gauge(sets["measurement"], example.outcome, as_proof({})) - subject.gamma**2
+    return overshoot(sets["tube" if kind == "escape" else kind.removesuffix("_constraint")], example.outcome)
+
+
+def refutation_draft(
+    base: Draft, subject: Subject, description: Witness | None, kind: str, example: Example, excess: Rational
+) -> Draft:
+    draft = _completed(base, subject, description)
+    written: Witness = {"kind": kind} | {name: vector_text(point) for name, point in example.points.items()}
+    if not kind.endswith("_constraint"):
+        written["model"] = _model_text(subject.problem, example.model)
+    draft.claim["counterexample"] = written | {"next": vector_text(example.outcome)}
+    draft.claim["excess"] = to_text(below(_checked_excess(subject, kind, example, excess), EXCESS_DIGITS))
+    if example.members:
+        draft.proof["members"] = example.members
+    if example.history is not None:
+        draft.proof["history"] = example.history
+    if description is not None:
+        # One point of the tube refutes it: what bounds the whole tube would only be checked for nothing.
+        draft.proof["sets"]["tube"] = {key: part for key, part in description.items() if key not in ("bounds", "cover")}
+    return draft

@@ -1,0 +1,119 @@
+"""Whether a sum of terms stays inside an ellipsoid under known models."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from certify.dynamics import Term
+from certify.exact import ONE, ZERO, Matrix, Rational, Vector, apply, congruence, dot, is_zero, matrix, root_above
+from certify.models import known
+from certify.rules.definite import violating_direction
+from certify.rules.ellipsoid_image import split_shapes
+from certify.sets import Region
+from synthesis.audit.ascent import Ascent, climb, whitening_of
+from synthesis.audit.findings import POINT_DIGITS, Example, Finding, Inclusion, example_along, plant_of
+from synthesis.audit.s_lemma import weight_or_direction
+from synthesis.describe import Witness
+from synthesis.draft import as_proof
+from synthesis.facets import null_space
+from synthesis.families import vertex_family
+from synthesis.inclusion import ellipsoid_witness, forced_split, part_holds, point_count, prove_inclusion, prove_part
+from synthesis.numeric import exactly, floats
+from synthesis.polyhedron import pivot_columns
+from synthesis.text import to_float, vector_text
+
+FEW_PARTS = 256
+MOST_PARTS = 20_000
+
+
+def _excess(Q: Matrix, point: Vector) -> tuple[Rational, float]:
+    """xᵀQ⁻¹x − 1, and the same in lengths. For a point off a flat ellipsoid's span, its distance from that."""
+    off = max((abs(dot(normal, point)) / sum(map(abs, normal)) for normal in null_space(Q)), default=ZERO)
+    axes = pivot_columns(Q)
+    if off or not axes:
+        size = math.sqrt(floats(Q).max())
+        return off, to_float(off) / size if size else math.inf if off else 0.0
+    within = [point[k] for k in axes]
+    excess = dot(within, apply(matrix([[Q[i, j] for j in axes] for i in axes], len(axes)).inv(), within)) - 1
+    return excess, math.expm1(math.log1p(to_float(excess)) / 2) if to_float(excess) > -1 else -1.0
+
+
+class _Search:
+    def __init__(self, claim: Inclusion, Q: Matrix) -> None:
+        self.terms, self.Q, self._claim = claim.terms, Q, claim
+
+    def along(self, model: Matrix, direction: Vector) -> Finding:
+        """The step along a direction, with as many digits as it takes to tell."""
+        for digits in POINT_DIGITS:
+            example: Example = example_along(self.terms, model, direction, digits)
+            excess, relative = _excess(self.Q, example.outcome)
+            if abs(relative) > 1e-5:
+                break
+        return Finding(None, example if excess > 0 else None, excess, relative)
+
+    def worst(self, model: Matrix) -> tuple[Finding, Vector]:
+        """The worst step that the ascent finds, and its direction."""
+        ascent, plant = Ascent(self._claim), floats(plant_of(model))
+        climbed = climb(whitening_of(self.Q), lambda directions: ascent.lifted(directions @ plant) @ plant.T)[0]
+        directions = [list(map(exactly, direction)) for direction in climbed[:2]]
+        directions += [[sign * entry for entry in normal] for normal in null_space(self.Q) for sign in (1, -1)]
+        return max(((self.along(model, c), c) for c in directions), key=lambda each: _badness(each[0]))
+
+    def _part(self, model: Matrix, shapes: list[Matrix], lead: Vector) -> Witness | Vector | None:
+        """A witness for one choice of points, or a direction that refutes it."""
+        images = [congruence(plant_of(model), shape) for shape in shapes if not is_zero(shape)]
+        if len(images) < 2:
+            return violating_direction(self.Q - images[0] if images else self.Q) or {"weights": ["1"] * len(images)}
+        if len(images) == 2:
+            found = weight_or_direction(images[0], images[1], self.Q)
+            return {"weights": vector_text([found, 1 - found])} if isinstance(found, Rational) else found
+        # At the worst direction the best weights are in proportion to the reaches, which settles many knife edges.
+        reaches = [root_above(dot(lead, apply(image, lead))) for image in images]
+        part = {"weights": vector_text(reach / (sum(reaches, ZERO) or ONE) for reach in reaches)}
+        return (
+            part
+            if part_holds(known(model), shapes, self.Q, part)
+            else prove_part(vertex_family([model]), shapes, self.Q)
+        )
+
+    def by_points(self, models: list[Matrix], leads: list[Vector], split: list[int]) -> Finding:
+        """Take the polytopes point by point. That loses nothing where at most two pieces are left."""
+        parts = []
+        for model, lead in zip(models, leads, strict=True):
+            for shapes in split_shapes(self.terms, split, as_proof({})):
+                found = self._part(model, shapes, lead)
+                if isinstance(found, list):
+                    return max((self.along(model, [sign * entry for entry in found]) for sign in (1, -1)), key=_badness)
+                if found is None:
+                    return Finding()
+                parts.append(found)
+        return Finding(ellipsoid_witness(split, parts))
+
+
+def _badness(finding: Finding) -> tuple[bool, float, Rational]:
+    return finding.example is not None, finding.relative or 0.0, finding.excess or ZERO
+
+
+def _attempts(search: _Search, target: Region, models: list[Matrix], leads: list[Vector]) -> Iterator[Finding]:
+    terms: list[Term] = search.terms
+    split = [k for k, term in enumerate(terms) if point_count(term.region)]
+    parts = len(models) * math.prod(point_count(terms[k].region) for k in split)
+    if set(forced_split(terms)) <= set(split):
+        if parts > FEW_PARTS:
+            yield Finding(prove_inclusion(vertex_family(models), terms, target, most_parts=0))
+        if parts <= MOST_PARTS:
+            yield search.by_points(models, leads, split)
+
+
+def judge_ellipsoidal(claim: Inclusion, Q: Matrix, models: list[Matrix]) -> Finding:
+    search = _Search(claim, Q)
+    found = [search.worst(model) for model in models]
+    worst = max((finding for finding, _ in found), key=_badness)
+    if worst.example is not None:
+        return worst
+    for attempt in _attempts(search, claim.target, models, [lead for _, lead in found]):
+        if attempt.example is not None:
+            return attempt
+        if attempt.witness is not None:
+            return replace(worst, witness=attempt.witness)
+    return worst

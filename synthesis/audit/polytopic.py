@@ -1,0 +1,112 @@
+"""Whether a sum of terms stays inside a polyhedron under known models: one linear programme for each facet.
+
+Floating point proposes a basis for each, which gives an exact upper bound at the cost of one small solve.
+Only the facets whose bound could be the worst are then solved to exact optimality.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from certify.dynamics import Term
+from certify.exact import ZERO, Matrix, Rational, Vector, add, apply, dot, is_zero, matrix
+from certify.sets import Region
+from synthesis.audit.findings import POINT_DIGITS, Finding, Inclusion, example_along, peak, plant_of, width
+from synthesis.bodies import Body
+from synthesis.describe import Recorder
+from synthesis.numeric import floats
+from synthesis.text import to_float
+
+
+def reaches(term: Term, pulls: Matrix) -> Vector:
+    """For each row c, an upper bound on cᵀ(L s + shift). It is the bound that the checker will have."""
+    region, directions = term.region, pulls * term.lift
+    if is_zero(directions):
+        return apply(pulls, term.shift)
+    found = region.bounds.estimates(directions) if isinstance(region.bounds, Recorder) else region.support(directions)
+    return add(found, apply(pulls, term.shift)) if any(term.shift) else found
+
+
+@dataclass
+class Overshoots:
+    """Upper bounds on how far one model's step goes beyond each facet H x ≤ h."""
+
+    terms: list[Term]
+    model: Matrix
+    H: Matrix
+    h: Vector
+
+    @cached_property
+    def pulls(self) -> Matrix:
+        return self.H * plant_of(self.model)
+
+    @cached_property
+    def bounds(self) -> Vector:
+        parts = [reaches(term, self.pulls) for term in self.terms]
+        return [sum(each, -limit) for limit, *each in zip(self.h, *parts, strict=True)]
+
+    def polish(self, facet: int) -> Rational:
+        """Make one bound the true overshoot, and return it."""
+        pull = matrix([[self.pulls[facet, k] for k in range(self.pulls.ncols())]], self.pulls.ncols())
+        for term in self.terms:
+            if isinstance(term.region.bounds, Recorder):
+                peak(term.region, (pull * term.lift).entries())
+        self.bounds[facet] = sum((reaches(term, pull)[0] for term in self.terms), -self.h[facet])
+        return self.bounds[facet]
+
+
+def largest(steps: list[Overshoots], units: Vector) -> tuple[Rational, Overshoots, int]:
+    """The true maximum of overshoot / unit, with its model and facet."""
+    ranked = [
+        (bound / unit, step, facet)
+        for step in steps
+        for facet, (bound, unit) in enumerate(zip(step.bounds, units, strict=True))
+    ]
+    ranked.sort(key=lambda each: each[0], reverse=True)
+    best = None
+    for bound, step, facet in ranked:
+        if best is not None and bound <= best[0]:
+            break
+        value = step.polish(facet) / units[facet]
+        best = (value, step, facet) if best is None or value > best[0] else best
+    return best or ranked[0]
+
+
+def proper_facets(region: Region) -> tuple[list[Vector], Vector]:
+    """Without the zero rows, which every point meets once the set is known not to be empty."""
+    G, h = region.facets or (Matrix(0, region.size), [])
+    kept = [(row, limit) for row, limit in zip(G.tolist(), h, strict=True) if any(row)]
+    return [row for row, _ in kept], [limit for _, limit in kept]
+
+
+def _relative(steps: list[Overshoots], normals: list[Vector], worst: int, scale: Region) -> float:
+    """The overshoot over the half-width of `scale` along the facet's normal, where that ratio looks largest."""
+    spans = np.abs(floats(steps[0].H)) @ Body(scale).half_widths()
+    bounds = np.max([floats(step.bounds) for step in steps], axis=0)
+    ratios = []
+    for facet in {worst, int(np.nan_to_num(bounds / spans, nan=-np.inf).argmax())}:
+        overshoot, normal = max(step.polish(facet) for step in steps), normals[facet]
+        # A flat set has no width of its own across the flat.
+        size = to_float(width(scale, normal) / 2) or np.abs(floats(normal)).sum() * Body(scale).half_widths().max()
+        ratios.append(to_float(overshoot) / size if size else np.inf if overshoot > 0 else 0.0)
+    return float(max(ratios))
+
+
+def judge_polytopic(claim: Inclusion, models: list[Matrix], scale: Region) -> Finding:
+    """The witness is empty: the bounds are recorded when the checker's rule is run. `scale` sets the sizes."""
+    normals, h = proper_facets(claim.target)
+    if not normals:
+        return Finding({})
+    H = matrix(normals, claim.target.size)
+    steps = [Overshoots(claim.terms, model, H, h) for model in models]
+    excess, step, facet = largest(steps, [sum(map(abs, normal), ZERO) for normal in normals])
+    relative = _relative(steps, normals, facet, scale)
+    if excess <= 0:
+        return Finding({}, None, excess, relative)
+    for digits in POINT_DIGITS:
+        example = example_along(claim.terms, step.model, normals[facet], digits)
+        reached = dot(normals[facet], example.outcome) - h[facet]
+        if reached > (0 if digits == POINT_DIGITS[-1] else step.bounds[facet] * Rational(999_999, 10**6)):
+            return Finding(None, example, excess, relative)
+    return Finding(None, None, excess, relative)
