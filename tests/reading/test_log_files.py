@@ -57,6 +57,7 @@ SAME = {
     "row of dashes for units": "x,u\n-,-\n" + BODY,
     "row of groups": "Plant,Drive\n" + CLEAN,
     "title": "Bench test 3\n\n" + CLEAN,
+    "numbers above the heading": "1.5,-2\n" + CLEAN,
     "title with cells": "Bench test,\nRate,50\nDate,2024-01-31\n,\n" + CLEAN,
     "comments": "# made by hand, 2024\n% rig 2\n" + CLEAN + "# end\n",
     "commented heading": "# x u\n" + BODY.replace(",", " "),

@@ -57,6 +57,7 @@ def log(data):
         {"states": X, "inputs": U[:-1, 0]},
         {"states": X.tolist(), "inputs": [7, 8]},
         {"states": list(X), "inputs": list(U)},
+        {"states": [pd.Series(x) for x in X], "inputs": U},
         {"states": [x[:, None] for x in X], "inputs": U, "time": np.arange(3)},
         {"states": FRAME[["a", "b"]], "inputs": FRAME["f"]},
         {"table": FRAME, "states": ["a", "b"], "inputs": "f"},
@@ -86,6 +87,7 @@ def test_several_experiments():
 def test_mismatched_arrays_are_refused():
     assert "only the inputs may be one row shorter" in refusal(log, {"states": X, "inputs": U[:1]})
     assert "rows differ in length" in refusal(log, {"states": [[1, 2], [3]], "inputs": U})
+    assert "rows differ in length" in refusal(log, {"states": [pd.Series([1, 2]), 3], "inputs": U})
     assert "different indexes" in refusal(log, {"states": FRAME["a"], "inputs": FRAME["f"][1:]})
     assert "'file' is missing" in refusal(log, {"states": ["a"], "inputs": ["f"]})
 

@@ -52,8 +52,9 @@ def _columns(name: str, values: Any) -> tuple[list[Any], bool]:
     elif not any(isinstance(row, list | tuple) or getattr(row, "ndim", 0) for row in values):
         return [values], False
     else:
-        rows = [row.ravel().tolist() if hasattr(row, "ravel") else row for row in values]
-        if len({len(row) if isinstance(row, list | tuple) else -1 for row in rows}) > 1:
+        rows = [row.reshape(-1) if hasattr(row, "reshape") else row for row in values]
+        rows = [row.tolist() if hasattr(row, "tolist") else row for row in rows]
+        if not all(isinstance(row, list | tuple) and len(row) == len(rows[0]) for row in rows):
             raise Invalid(f"{name}: its rows differ in length")
     if len(rows) and len(rows[0]) > max(len(rows), MAX_STATES):
         return list(rows), True

@@ -126,7 +126,7 @@ def lay_out(name: str, lines: list[Line], *, named: bool = False) -> Table:
         raise Invalid(f"{name}: is over the limit of {MAX_COLUMNS} columns or {MAX_CELLS} cells")
 
     table = Table(name, [(row.cells + [""] * total)[:total] for row in headers], [], [])
-    repeated = {tuple(row.cells) for row in above if not row.is_comment}
+    repeated = {tuple(row.cells) for row in above if not row.is_comment and any(map(is_words, row.cells))}
     kept: list[Line] = []
     short = []
     for line in lines:
