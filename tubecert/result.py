@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from tubecert.writing import PathLike, readable_json, write_atomically
 
 if TYPE_CHECKING:
     import numpy as np
+    from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
 EXIT_CODES = {"proved": 0, "refuted": 1, "rejected": 1, "invalid": 2, "undecided": 3, "error": 4}
@@ -27,7 +29,7 @@ def _exact(value: Any) -> Any:
     return Fraction(int(number.p), int(number.q))
 
 
-def _array(value: Any) -> NDArray[np.float64]:
+def nearest_array(value: Any) -> NDArray[np.float64]:
     import numpy as np
 
     return np.array(_exact(value), dtype=float)
@@ -93,7 +95,7 @@ class Result:
     @property
     def K(self) -> NDArray[np.float64] | None:
         """The gain, for u = K x."""
-        return None if self.claim is None else _array(self.claim["K"])
+        return None if self.claim is None else nearest_array(self.claim["K"])
 
     @property
     def tube(self) -> Tube | None:
@@ -102,7 +104,7 @@ class Result:
             return None
         import numpy as np
 
-        G, h, Q = (_array(written[key]) if key in written else None for key in ("G", "h", "Q"))
+        G, h, Q = (nearest_array(written[key]) if key in written else None for key in ("G", "h", "Q"))
         return Tube(G, h, Q, np.array(self.details["half_widths"]) if "half_widths" in self.details else None)
 
     @property
@@ -121,3 +123,35 @@ class Result:
         if self.certificate is None:
             raise Invalid(f"there is no certificate to save: the verdict is {self.verdict}")
         write_atomically(path, readable_json(self.certificate) + "\n")
+
+    def plot(self) -> Figure:
+        """The pictures of the report, as one new pyplot figure."""
+        from tubecert.reporting.drawing import figure_of
+        from tubecert.reporting.rechecking import checked_again
+
+        return figure_of(checked_again(self, "plot"))
+
+    def report(self, path: PathLike) -> None:
+        """Verify the certificate again, and write the page of ``tubecert report``."""
+        from tubecert.reporting.page import Request, write_page
+        from tubecert.reporting.rechecking import reexamined
+
+        write_page(reexamined(self), path, Request())
+
+    def export(self, path: PathLike) -> bool:
+        """Write the proved gain and tube as .mat, .npz or .ine.
+
+        Returns whether the numbers as written are proved too. If they are not, a warning and the file say so.
+        """
+        from tubecert.exporting.files import write_tube
+        from tubecert.reporting.rechecking import checked_again
+
+        exported = write_tube(checked_again(self, "export"), path)
+        if not exported.proved:
+            warnings.warn(f"{path}: {exported.note}", stacklevel=2)
+        return exported.proved
+
+    def _repr_html_(self) -> str:
+        from tubecert.reporting.page import fragment_of
+
+        return fragment_of(self)

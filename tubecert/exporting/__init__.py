@@ -1,0 +1,1 @@
+"""A verified certificate in the formats of other tools."""

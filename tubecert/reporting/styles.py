@@ -1,0 +1,26 @@
+"""How each kind of mark looks. Lines and lightness differ too, for printing in grey."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Style:
+    """An outline, or with a `marker` (matplotlib's letter, and the glyph for the page's legend) dots."""
+
+    edge: str
+    fill: str = "none"
+    dashed: bool = False
+    marker: tuple[str, str] | None = None
+
+
+STYLES = {
+    "tube": Style("#17508c", "#c9def3"),
+    "failed": Style("#4a5361", "#dfe3e8"),
+    "image": Style("#b35c00", "#f5a94a55", dashed=True),
+    "limit": Style("#1f2630", "#f1f3f5"),
+    "tightened": Style("#5b6572", "#ffffff", dashed=True),
+    "terminal": Style("#6b3fa0", "#e8dff5"),
+    "residual": Style("#17508c", marker=(".", "•")),
+    "start": Style("#1f2630", marker=("o", "●")),
+    "escape": Style("#b3151b", marker=("X", "✖")),
+}
