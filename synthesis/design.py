@@ -9,8 +9,9 @@ from certify.exact import Matrix, Rational
 from certify.problem import Problem
 from synthesis.bodies import Body
 from synthesis.contraction import Contraction, find_contraction, loop_of, short_gain
+from synthesis.diagnosis import unstabilisable_model
 from synthesis.draft import Draft, as_proof, progress, start_draft
-from synthesis.errors import NoGain, Undecided
+from synthesis.errors import Undecided
 from synthesis.failures import constraint_use, no_gain, no_tube, unmet
 from synthesis.families import Family, Sampled
 from synthesis.gain_choice import Estimate, choose_gain
@@ -86,9 +87,8 @@ def _best_tube(
             break
         best = rank, tube
         # Where the estimate was accurate, a gain that it likes less will not do better.
-        if task.problem.n > 6 or size <= estimate.size(*estimate.measure(K)[:2]) + (
-            0.05 if shape == "polytope" else 0.3
-        ):
+        allowance = (0.05 if task.problem.n <= 2 else 0.15) + 0.25 * (shape == "ellipsoid")
+        if task.problem.n > 6 or size <= estimate.size(*estimate.measure(K)[:2]) + allowance:
             break
     return best and best[1]
 
@@ -182,11 +182,13 @@ def design(problem: Problem, rows: Sequence[str], method: str) -> Draft:
     draft, shape, paper = start_draft(problem, rows), tube_shape(problem), method == "wang-angeli"
     if problem.log is None:
         return _design_for(draft, model_family(draft, with_gain=paper), shape, paper)
-    failures = []
+    failures, known = [], identify(draft, problem.log)
     quadratic = shape == "ellipsoid" and "mpc" not in problem.node
-    for enclosed, family in enclosures(draft, identify(draft, problem.log), quadratic):
+    for enclosed, family in enclosures(draft, known, quadratic):
         try:
             return _design_for(enclosed, family, shape, paper)
         except Undecided as failure:
             failures.append(failure)
-    raise next((failure for failure in failures if not isinstance(failure, NoGain)), failures[0])
+    telling = next((failure for failure in failures if failure.cause != "no_gain"), failures[0])
+    example = unstabilisable_model(known) if telling.cause == "no_gain" and problem.K is None else None
+    raise Undecided(f"{telling}: {example}", telling.cause) if example else telling

@@ -2,12 +2,8 @@
 
 
 class Undecided(Exception):
-    """Nothing was proved either way. The message says why, and what would help."""
+    """Nothing was proved either way. The message says why, and what would help; `cause` is one word for scripts."""
 
-
-class NoGain(Undecided):
-    """No gain was found that contracts every model in question."""
-
-
-class PoorData(Undecided):
-    """The log leaves the plant too open for the search to start."""
+    def __init__(self, message: str, cause: str = "other") -> None:
+        super().__init__(message)
+        self.cause = cause

@@ -4,8 +4,9 @@ import numpy as np
 
 from synthesis.bodies import Body
 from synthesis.contraction import loop_of
+from synthesis.diagnosis import unreachable_mode
 from synthesis.draft import Draft
-from synthesis.errors import NoGain, Undecided
+from synthesis.errors import Undecided
 from synthesis.loop import Limits, Task
 from synthesis.numeric import Array, floats, spectral_radius
 from synthesis.options import asked_decay
@@ -14,7 +15,7 @@ from synthesis.text import limit_label, names_of, to_float
 from synthesis.tubes import Tube
 
 
-def no_gain(task: Task) -> NoGain:
+def no_gain(task: Task) -> Undecided:
     problem, decay = task.problem, asked_decay(task.problem)
     models = (
         "the model"
@@ -25,14 +26,15 @@ def no_gain(task: Task) -> NoGain:
     )
     goal = "stabilises" if decay is None else f"gives the decay rate {to_float(decay):g} to"
     if problem.K is None:
-        return NoGain(f"no gain was found that {goal} {models}")
+        mode = unreachable_mode(problem, 1 if decay is None else to_float(decay))
+        return Undecided(f"no gain was found that {goal} {models}" + (f": {mode}" if mode else ""), "no_gain")
     radius = spectral_radius(loop_of(problem, task.family.nominal, floats(problem.K)))
     subject = "the given gain (u = K x)" if problem.m else "the closed loop"
     if radius >= 1:
         flipped = problem.m and spectral_radius(loop_of(problem, task.family.nominal, -floats(problem.K))) < 1
         hint = "; −K would be stable, so it may be meant for u = −K x" if flipped else ""
-        return NoGain(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}")
-    return NoGain(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}")
+        return Undecided(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}", "no_gain")
+    return Undecided(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}", "no_gain")
 
 
 def no_tube(draft: Draft, shape: str) -> Undecided:
@@ -42,7 +44,7 @@ def no_tube(draft: Draft, shape: str) -> Undecided:
         return Undecided(
             f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid"
         )
-    return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"')
+    return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"', "no_tube")
 
 
 def _overshoot(tube: Tube, limits: Limits) -> Array:
@@ -76,4 +78,6 @@ def unmet(tube: Tube) -> Undecided:
     remedies = ["Widen the limits", "reduce the noise"]
     remedies += ["let design choose the gain (method tight)"] * ("controller" in tube.draft.problem.node)
     remedies += ['ask for shape = "polytope", which is smaller'] * (tube.region.Q is not None)
-    return Undecided(f"the best invariant tube found breaks {causes}. {', '.join(remedies[:-1])} or {remedies[-1]}")
+    return Undecided(
+        f"the best invariant tube found breaks {causes}. {', '.join(remedies[:-1])} or {remedies[-1]}", "constraints"
+    )

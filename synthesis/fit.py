@@ -171,7 +171,7 @@ def find_fit(samples: Samples, V: Region | None, rows: Sequence[str]) -> Fit:
 
     best = None
     for _ in range(1 if V is None else 3):
-        found = minimax(samples, fitter.split, fitter.pairs(change), enough=1)
+        found = minimax(samples, fitter.split, fitter.pairs(change))
         if found is None:
             break
         if found.scale < 1 + 1e-6 and (fit := fitter.rounded(found.change)):

@@ -13,7 +13,7 @@ from synthesis.bodies import Body
 from synthesis.consistency import Consistency, choose_normals
 from synthesis.draft import Draft, progress
 from synthesis.enclosure import box_family, hull_family, sampled_family
-from synthesis.errors import PoorData
+from synthesis.errors import Undecided
 from synthesis.families import Family, plain_family, vertex_family
 from synthesis.fit import Fit, find_fit
 from synthesis.gain_bound import GainBound, data_gain_bound, model_gain_bound
@@ -61,9 +61,10 @@ def _bound_gain(draft: Draft, samples: Samples, V: Region, fit: Fit) -> Rational
     if own and problem.prior_gamma is not None and (found is None or problem.prior_gamma < found.gamma):
         found = GainBound(problem.prior_gamma, {"rule": "prior"})
     if found is None:
-        raise PoorData(
+        raise Undecided(
             "the data are too poor to bound γ, the gain from measurement noise to the next state: the states move too "
-            "little beside that noise. Excite the plant harder, log more samples, or assume a bound as prior.gamma"
+            "little beside that noise. Excite the plant harder, log more samples, or assume a bound as prior.gamma",
+            "gamma",
         )
     draft.proof["gain"] = found.witness
     (draft.claim if own else draft.proof["widened"])["gamma"] = to_text(found.gamma)
@@ -102,7 +103,7 @@ def enclosures(draft: Draft, known: Identified, quadratic: bool) -> Iterator[tup
             consistency, parts, residual
         )
     except Unbounded:
-        raise PoorData("too little excitation: the log leaves some entry of A or B unbounded") from None
+        raise Undecided("too little excitation: the log leaves some entry of A or B unbounded", "excitation") from None
     enclosed = draft.fork()
     enclosed.proof["models"] = witness
     yield enclosed, family

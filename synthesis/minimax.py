@@ -1,5 +1,6 @@
 """The model that needs the least noise to explain a log, by a conic programme on the samples that matter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -72,8 +73,13 @@ def _gain_at_most(V: Region, A: Expression, gamma: float) -> list[Any]:
     return [] if points is None else [-(G / h[:, None]) @ A @ points.T <= gamma]
 
 
-def minimax(samples: Samples, split: NoiseSplit, pair: tuple[Array, Array] | None, enough: float) -> Minimax | None:
-    """Minimise the scale of the noise, or stop once it is below `enough`.
+def minimax(
+    samples: Samples,
+    split: NoiseSplit,
+    pair: tuple[Array, Array] | None,
+    also: Callable[[Expression], list[Any]] | None = None,
+) -> Minimax | None:
+    """Minimise the scale of the noise, or stop once it is clearly below 1. `also` gives further constraints on Θ.
 
     Under measurement noise, `pair` is a facet f and a point v of V: the gain counted on is −fᵀA v.
     """
@@ -81,7 +87,7 @@ def minimax(samples: Samples, split: NoiseSplit, pair: tuple[Array, Array] | Non
     delta, size = cp.Variable((problem.n, problem.p)), cp.Variable(nonneg=True)
     change = np.diag(units) @ delta @ samples.whitening
     model = floats(samples.centre) + change
-    constraints, gain = [], cp.Constant(0.0)
+    constraints, gain = also(model) if also else [], cp.Constant(0.0)
     for limits, sign in ((samples.lower, -1), (samples.upper, 1)):
         places = np.nonzero(np.isfinite(limits))
         steps = np.outer(units, np.linalg.norm(samples.whitening, axis=0))[places]
@@ -104,7 +110,7 @@ def minimax(samples: Samples, split: NoiseSplit, pair: tuple[Array, Array] | Non
         g = float(value_of(gain))
         scale = (g + float(value_of(size))) / (1 + g)
         sizes = split.sizes(samples.residuals - samples.regressors @ value_of(change).T, g)
-        fresh = np.setdiff1d(np.flatnonzero(sizes > max(scale * (1 + 1e-7), min(enough, (1 + scale) / 2))), active)
+        fresh = np.setdiff1d(np.flatnonzero(sizes > max(scale * (1 + 1e-7), (1 + scale) / 2)), active)
         if not len(fresh):
             break
         active = np.union1d(active, fresh[np.argsort(-sizes[fresh])[:count]])

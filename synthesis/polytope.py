@@ -64,7 +64,7 @@ class _Search:
         """Lengthen the chains until the nominal minimal set is near, or they stop helping."""
         loop, best, count = self.loop, None, 0
         fixed = [modal(loop, 0.3), *([all_round(loop.frame, 32)] if loop.n == 2 else [])]
-        for tail in self.accuracy * 2.0 ** np.arange(4, -4, -1):
+        for tail in 0.8 * 0.5 ** np.arange(4 - np.log2(self.accuracy)):
             chained = chains(loop, self.seeds, tail, self.most // (1 + (loop.n == 2)))
             edges = planar_edges(loop, tail, self.most // 2) if loop.n == 2 else chained[:0]
             if len(chained) + len(edges) == count:
@@ -73,7 +73,7 @@ class _Search:
             if found is not None:
                 gain = np.inf if best is None else self._excess(best) - self._excess(found)
                 best = found if gain > 0 else best
-                if self._excess(found) <= self.accuracy * 0.6 or gain < self.accuracy / 10:
+                if self._excess(found) <= self.accuracy * 0.6 or (gain < self.accuracy / 10 and tail < 0.15):
                     break
         return best
 
@@ -90,7 +90,7 @@ class _Search:
                 break
             settled = (
                 self._pruned(settled, self.most // 2, self.accuracy / 10)
-                if len(settled.h) <= 2 * MOST_PRUNED
+                if self.most // 2 < len(settled.h) <= 2 * MOST_PRUNED
                 else settled
             )
             richer = self._settle(settled.normals.H, settled.linear.steps) if 2 * len(settled.h) <= self.most else None

@@ -9,6 +9,7 @@ from synthesis.offsets import Settled, Stepper, solve_fixed_point, weight_matrix
 from synthesis.simplex import Programme
 
 MOST_ROUNDS = 150
+OPTIONAL_ROUNDS = 10
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,12 @@ def prune(stepper: Stepper, settled: Settled, yardstick: Yardstick, budget: int,
     """Drop facets until at most `budget` are left, and on from there while no support grows by over `slack`."""
     ceiling = np.maximum(yardstick.ratios(settled), 1) * (1 + slack)
     batch, spared = len(settled.h) // 3 + 1, set[bytes]()
+    optional = MOST_ROUNDS if stepper.loop.n <= 2 else OPTIONAL_ROUNDS
     for _ in range(MOST_ROUNDS):
         excess = len(settled.h) - budget
+        optional -= excess <= 0
+        if optional < 0:
+            break
         count = min(batch, excess // 3 + 1) if excess > 0 else batch
         dropped = _cheapest(settled, yardstick, count, np.inf if excess > 0 else slack / 4, spared)
         if not dropped:

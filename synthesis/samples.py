@@ -6,7 +6,7 @@ from certify.exact import Matrix, matrix, times
 from certify.problem import Log, Problem
 from certify.rules.consistency import free_columns
 from synthesis.bodies import Body
-from synthesis.errors import PoorData, Undecided
+from synthesis.errors import Undecided
 from synthesis.facets import null_space
 from synthesis.numeric import Array, floats, lost_digits, short_matrix
 
@@ -97,7 +97,7 @@ def require_excitation(problem: Problem, log: Log, names: list[str]) -> None:
         else:
             listed = ", ".join(repr(names[k]) for k in involved)
             cause = f"{listed} are linearly dependent; drop a state that the others determine, or excite it"
-        raise PoorData(f"too little excitation (the rank condition fails): {cause}")
+        raise Undecided(f"too little excitation (the rank condition fails): {cause}", "excitation")
 
 
 def _never_moves(log: Log, column: int) -> bool:

@@ -39,13 +39,17 @@ def to_float(value: Rational) -> float:
         return math.inf if value > 0 else -math.inf
 
 
+def combination(row: Sequence[float], names: list[str]) -> str:
+    terms = (name if entry == 1 else f"{entry:.4g} {name}" for entry, name in zip(row, names, strict=True) if entry)
+    return " + ".join(terms).replace("+ -", "- ") or "0"
+
+
 def limit_label(row: Sequence[float], limit: float, names: list[str]) -> str:
     """One row of G s ≤ h, as a person would write it."""
     used = [(entry, name) for entry, name in zip(row, names, strict=True) if entry]
     if len(used) == 1:
         return f"{used[0][1]} {'≤' if used[0][0] > 0 else '≥'} {limit / used[0][0] + 0:.6g}"
-    terms = " + ".join(f"{entry:.4g} {name}" for entry, name in used).replace("+ -", "- ")
-    return f"{terms or 0} ≤ {limit:.6g}"
+    return f"{combination(row, names)} ≤ {limit:.6g}"
 
 
 def names_of(problem: Problem, kind: str) -> list[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from certify.dynamics import constrained
-from certify.exact import Matrix, identity
+from certify.exact import Matrix, beside, common_denominator, identity
 from certify.rules.inner_bound import MOST_STEPS, least_half_widths
 from certify.sets import Region, read_set
 from synthesis.contraction import Contraction
@@ -24,6 +24,7 @@ from synthesis.set_iteration import iterate_sets
 from synthesis.text import matrix_text, vector_text
 
 MARGINS = (1e-6, 1e-4)
+INNER_WORK = 5e7
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,9 @@ def claim_inner_bound(tube: Tube) -> None:
     problem, loop = tube.draft.problem, tube.loop
     terms = Task(problem, loop.task.family, loop.task.signal).terms(loop.K)
     # The powers are exact and grow with every step, so the series is cut where they would get too long.
-    bits = max(
-        entry.height_bits() for entry in (problem.models[0] * Matrix(loop.terms[0].lift.tolist()[loop.n :])).entries()
-    )
-    affordable = int(min(MOST_STEPS, (2e8 / (loop.n**3 * (8 + bits))) ** 0.5 / 2))
+    exact_loop = beside(identity(loop.n), problem.models[0]) * loop.terms[0].lift
+    words = (common_denominator(exact_loop.entries()).bit_length() + 1) / 512
+    affordable = int(min(MOST_STEPS, (INNER_WORK / (loop.n**2 * (4 + loop.n) * words**1.5)) ** 0.4))
     steps = horizon(loop.radius, accuracy_of(problem) / 5, affordable) + loop.n
     tube.draft.claim["inner"] = vector_text(
         below(width, 5) for width in least_half_widths(problem.models[0], terms, steps)

@@ -2,20 +2,23 @@
 
 import logging
 import os
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from certify import Invalid
 from tubecert.deadline import run_within
-from tubecert.designing import METHODS, design_document
+from tubecert.designing import METHODS, design_loaded
 from tubecert.keys import signing_key_file, trusted_key_id
 from tubecert.reading import Loaded, load_problem
+from tubecert.reading.problem import ProblemSource
 from tubecert.result import Result
 from tubecert.verifying import Verified, read_certificate, verify_certificate
 from tubecert.writing import PathLike
 
-ProblemSource = PathLike | Mapping[str, Any]
+ADVISED_CAUSES = ("no_gain", "no_tube", "gamma", "constraints")
+
 CertificateSource = PathLike | Mapping[str, Any] | Result
 
 
@@ -39,6 +42,7 @@ def design(
     key: PathLike | None = None,
     sign: bool = True,
     time_limit: float | None = None,
+    advice: bool = False,
 ) -> Result:
     """Find a gain K (u = K x) and a robust positively invariant tube, and prove them.
 
@@ -54,6 +58,9 @@ def design(
         False leaves the certificate unsigned.
     time_limit : float, optional
         Seconds after which the search is stopped.
+    advice : bool
+        If nothing is proved, try smaller noise bounds and slower sampling, and say which would work. The command
+        line does; it takes several more designs.
 
     Returns
     -------
@@ -68,10 +75,15 @@ def design(
     if method not in METHODS:
         raise Invalid(f"unknown method {method!r}; the methods are {' and '.join(METHODS)}")
     loaded = _load(problem)
-    return _with_notes(
-        run_within(time_limit, design_document, loaded.document, loaded.rows, method, signing_key_file(key, sign)),
-        loaded,
-    )
+    start = time.monotonic()
+    result = run_within(time_limit, design_loaded, loaded, method, signing_key_file(key, sign))
+    left = None if time_limit is None else time_limit - (time.monotonic() - start)
+    if advice and result.details.get("cause") in ADVISED_CAUSES and (left is None or left > 0):
+        from tubecert.advice import advise
+
+        advised = run_within(left, advise, problem, loaded, method, result)
+        result = advised if "advice" in advised.details else result
+    return _with_notes(result, loaded)
 
 
 def audit(

@@ -34,7 +34,11 @@ def run_within(seconds: float | None, work: Callable[..., Result], *arguments: A
         )
     except subprocess.TimeoutExpired:
         advice = "allow more time, or ask for less: an ellipsoid, fewer facets or a looser accuracy"
-        return Result("undecided", f"the time limit of {seconds:g} s ran out before anything was proved; {advice}")
+        return Result(
+            "undecided",
+            f"the time limit of {seconds:g} s ran out before anything was proved; {advice}",
+            details={"cause": "time_limit"},
+        )
     if child.returncode:
         raise RuntimeError(f"the search process died with status {child.returncode}")
     outcome: Result | Exception = pickle.loads(child.stdout)

@@ -24,11 +24,15 @@ def _relative(log: str, folder: Path) -> str:
         return Path(log).resolve().as_posix()
 
 
-def write_starter(name: str, data: dict[str, Any], analysis: dict[str, Any], guessed: bool) -> None:
-    """The noise bound is the least that the log allows, with room, rounded up to two digits."""
-    path, upward = Path(name), Context(prec=2, rounding=ROUND_CEILING)
+def roomy_bound(analysis: dict[str, Any]) -> list[str]:
+    """The least noise bound that the log allows, with room, rounded up to two digits."""
+    upward = Context(prec=2, rounding=ROUND_CEILING)
     least = map(max, analysis["smallest_bound"], analysis["resolution"])
-    box = ", ".join(repr(float(upward.create_decimal(repr(ROOM * bound)))) for bound in least)
+    return [repr(float(upward.create_decimal(repr(ROOM * bound)))) for bound in least]
+
+
+def write_starter(name: str, data: dict[str, Any], analysis: dict[str, Any], guessed: bool) -> None:
+    path, box = Path(name), ", ".join(roomy_bound(analysis))
     lines = [
         "[data]",
         *["# The states and inputs are a guess: check them."] * guessed,

@@ -36,6 +36,14 @@ class Loaded:
     notes: list[str]
     rows: Sequence[str]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """FLINT's matrices do not pickle, so another process reads them from the document again."""
+        return _loaded, (self.document, self.notes, self.rows)
+
+
+def _loaded(document: dict[str, Any], notes: list[str], rows: Sequence[str]) -> Loaded:
+    return Loaded(document, read_problem(Node(document, "problem")), notes, rows)
+
 
 def open_problem(source: ProblemSource) -> Field:
     """The problem as it was written. The paths in a mapping are relative to the working folder."""
@@ -119,7 +127,7 @@ def read_document(root: Field) -> Loaded:
     document |= {key: read(keys[key]) for key, read in readers.items() if key in keys}
     if digests := _digests(keys.get("sources", root.holding({}, ".sources"))):
         document["sources"] = digests
-    return Loaded(document, read_problem(Node(document, "problem")), list(dict.fromkeys(root.sources.notes)), rows)
+    return _loaded(document, list(dict.fromkeys(root.sources.notes)), rows)
 
 
 def load_problem(source: ProblemSource) -> Loaded:
