@@ -6,6 +6,7 @@ The public API is what `__all__` lists here, and the modules `tubecert.strategie
 from certify import Invalid
 from tubecert.api import audit, design, verify
 from tubecert.result import Result, Tube
+from tubecert.sweeping import sweep
 
 __version__ = "1.0.0"
-__all__ = ["Invalid", "Result", "Tube", "audit", "design", "verify"]
+__all__ = ["Invalid", "Result", "Tube", "audit", "design", "sweep", "verify"]
