@@ -49,13 +49,13 @@ def starting_directions(size: int) -> Array:
     return np.vstack([np.eye(size), -np.eye(size), unit_rows(np.random.default_rng(0).normal(size=(STARTS, size)))])
 
 
-def climb(whitening: Array, step: Callable[[Array], Array]) -> tuple[Array, Array]:
+def climb(whitening: Array, step: Callable[[Array], Array], fine_steps: int = FINE_STEPS) -> tuple[Array, Array]:
     """The best few directions out of an ellipsoid, best first, and ‖W x‖ at each.
 
     `step` gives the outcome x that goes farthest along each direction.
     """
     units, sizes = starting_directions(len(whitening)), np.zeros(0)
-    for count in (ROUGH_STEPS, FINE_STEPS):
+    for count in (ROUGH_STEPS, fine_steps):
         for _ in range(count):
             reached = step(units @ whitening) @ whitening.T
             sizes, earlier = np.linalg.norm(reached, axis=1), units

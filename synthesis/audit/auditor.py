@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from certify.document import Node
 from certify.exact import ZERO, Matrix
-from certify.models import known
 from certify.problem import Problem
-from certify.sets import Region
+from certify.sets import Region, read_set
 from synthesis.audit.claims import Subject, read_subject, require_claim
 from synthesis.audit.drafts import proof_draft, refutation_draft
 from synthesis.audit.findings import Finding
 from synthesis.describe import MOST_BASES, Witness, describe, with_vertices
-from synthesis.draft import Draft, start_draft
+from synthesis.draft import Draft, as_proof, set_text, start_draft
 
 if TYPE_CHECKING:
     from synthesis.audit.logged import Logged
@@ -64,22 +64,42 @@ class Auditor:
             return with_vertices(region, witness, MOST_BASES), witness
         return (region if problem.log is None else with_vertices(region, witness, LOG_BASES)), witness
 
-    def judge(self, subject: Subject, description: Witness | None, refute: bool = True) -> Outcome:
-        """Without `refute`, no model of a log is searched for, and there is a draft only for a proof."""
-        claims, base, cases = subject.about_plants(), self.base, list(map(known, subject.problem.models))
+    def findings(self, subject: Subject, refute: bool) -> tuple[Draft, dict[str, Finding]]:
+        """One for each claim, and the draft that their proofs rest on. To `refute` with a log takes a search."""
+        claims, base = subject.about_plants(), self.base
         if self.logged is None:
             findings = {kind: claim.judge(subject.problem.models) for kind, claim in claims.items()}
         else:
             base, findings = self.logged.judge(claims, refute)
-        if subject.tube is not None:
-            findings |= judge_limits(subject, subject.tube)
+        return base, findings | ({} if subject.tube is None else judge_limits(subject, subject.tube))
+
+    def _judge(self, subject: Subject, description: Witness | None, refute: bool = True) -> Outcome:
+        base, findings = self.findings(subject, refute)
         kind = min(findings, key=lambda kind: ("refuted", "undecided", "proved").index(findings[kind].verdict))
         finding, draft = findings[kind], None
         if finding.verdict == "proved":
-            draft = proof_draft(base, subject, description, findings, cases)
+            draft = proof_draft(base, subject, description, findings)
         elif finding.example is not None and refute:
             draft = refutation_draft(self.base, subject, description, kind, finding.example, finding.excess or ZERO)
         return Outcome(subject, findings, kind, draft)
 
     def audit(self) -> Outcome:
-        return self.judge(self.subject, self.description)
+        return self._judge(self.subject, self.description)
+
+    def as_written(self, tube: Region) -> tuple[Region, Witness]:
+        return self.describe(read_set(as_proof(set_text(tube)), tube.size))
+
+    def invariant(self, tube: Region) -> bool:
+        """Whether another tube is proved invariant, whatever else the problem claims."""
+        escape = self.subject.escape(self.as_written(tube)[0])
+        if self.logged is None:
+            return escape.judge(self.subject.problem.models).verdict == "proved"
+        return self.logged.judge({"escape": escape}, refute=False)[1]["escape"].verdict == "proved"
+
+    def trial(self, tube: Region) -> Outcome:
+        """The audit of the problem with another tube in place of its own."""
+        described, description = self.as_written(tube)
+        subject, document = self.subject.with_set("tube", described), self.subject.problem.node.value
+        written = set_text(tube) | {key: value for key, value in document["tube"].items() if key == "signal"}
+        problem = replace(subject.problem, node=Node(document | {"tube": written}, "problem"))
+        return self._judge(replace(subject, problem=problem), description, refute=False)

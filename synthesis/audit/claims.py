@@ -6,7 +6,7 @@ from typing import Protocol
 from certify.claim import Lyapunov, read_lyapunov
 from certify.dynamics import closed_loop, constrained, open_loop, plain, step
 from certify.errors import Invalid
-from certify.exact import Matrix, Rational
+from certify.exact import ZERO, Matrix, Rational, Vector, apply
 from certify.problem import Problem
 from certify.rules.gain import has_gauge
 from certify.sets import Region
@@ -108,11 +108,13 @@ class Subject:
         return claims
 
 
-def scaled(region: Region, scale: Rational) -> Region:
-    """About the origin; by its facets or its Q alone."""
-    if region.facets is not None:
-        return Region(region.size, (region.facets[0], [limit * scale for limit in region.facets[1]]))
-    return Region(region.size, Q=None if region.Q is None else region.Q * scale**2)
+def scaled(region: Region, scale: Rational, centre: Vector | None = None) -> Region:
+    """By its facets or its Q alone. The centre is the origin unless one is given, and always for an ellipsoid."""
+    if region.facets is None:
+        return Region(region.size, Q=None if region.Q is None else region.Q * scale**2)
+    G, h = region.facets
+    fixed = apply(G, centre or [ZERO] * region.size)
+    return Region(region.size, (G, [at + (limit - at) * scale for limit, at in zip(h, fixed, strict=True)]))
 
 
 def require_claim(problem: Problem) -> None:

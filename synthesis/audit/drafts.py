@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from certify.counterexample import overshoot
 from certify.exact import Matrix, Rational, column_range, identity
-from certify.models import Models, no_plant
+from certify.models import Models, known, no_plant
 from certify.problem import Problem
 from certify.rules.gain import squared_gauge
 from certify.rules.polytope_image import reach
@@ -45,16 +45,14 @@ def _record_bounds(stays: Stays, cases: list[Models]) -> None:
                 reach(models, facets[0], term)
 
 
-def proof_draft(
-    base: Draft, subject: Subject, description: Witness | None, findings: dict[str, Finding], cases: list[Models]
-) -> Draft:
+def proof_draft(base: Draft, subject: Subject, description: Witness | None, findings: dict[str, Finding]) -> Draft:
     """`base` holds the other sets' descriptions and what a log has shown; `description` is the tube's."""
     draft, tube = _completed(base, subject, description), subject.tube
     for kind, finding in findings.items():
         draft.proof.setdefault("invariance" if kind == "escape" else kind, finding.witness)
     for claim in subject.about_plants().values() if subject.problem.log is None else ():
         if isinstance(claim, Stays):
-            _record_bounds(claim, cases)
+            _record_bounds(claim, [known(model) for model in subject.problem.models])
     if tube is not None:
         for limit in subject.limits(tube).values():
             _record_bounds(limit, no_plant(limit.claim.target.size))

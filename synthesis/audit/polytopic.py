@@ -55,6 +55,10 @@ class Overshoots:
         self.bounds[facet] = sum((reaches(term, pull)[0] for term in self.terms), -self.h[facet])
         return self.bounds[facet]
 
+    def polish_crossed(self) -> None:
+        for facet in [facet for facet, bound in enumerate(self.bounds) if bound > 0]:
+            self.polish(facet)
+
 
 def largest(steps: list[Overshoots], units: Vector) -> tuple[Rational, Overshoots, int]:
     """The true maximum of overshoot / unit, with its model and facet."""

@@ -1,0 +1,108 @@
+"""The usual slips of convention, each reported only if the claim holds, or all but holds, without it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from certify.document import Node
+from certify.exact import Matrix, beside, column_range, inverse, matrix, row_range, stack
+from certify.sets import Region
+from synthesis.audit.auditor import Auditor, Outcome
+from synthesis.audit.claims import Stays, Subject
+from synthesis.audit.findings import Finding, Inclusion
+from synthesis.audit.polytopic import proper_facets
+from synthesis.audit.severity import TOLERANCE
+
+SCREENED_FACETS = 24
+OTHER_CONVENTION = {"APA'": ("A'PA", "Fᵀ P F"), "A'PA": ("APA'", "F P Fᵀ")}
+
+
+def _with_transposed(subject: Subject, start: int, stop: int) -> Subject:
+    """With a square block of columns of every model transposed."""
+    models = [
+        beside(
+            column_range(model, 0, start),
+            column_range(model, start, stop).transpose(),
+            column_range(model, stop, model.ncols()),
+        )
+        for model in subject.problem.models
+    ]
+    return replace(subject, problem=replace(subject.problem, models=models))
+
+
+def _plant_slips(subject: Subject) -> Iterator[tuple[str, Subject]]:
+    n, m = subject.problem.n, subject.problem.m
+    yield "with −K: tubecert takes u = K x, while lqr, dlqr and place mean u = −K x", replace(subject, K=-subject.K)
+    yield "with A transposed", _with_transposed(subject, 0, n)
+    if m == n:
+        yield "with K transposed: it must have one row for each input", replace(subject, K=subject.K.transpose())
+        yield "with B transposed", _with_transposed(subject, n, n + m)
+
+
+def _set_slips(auditor: Auditor, region: Region, written: Node) -> Iterator[tuple[str, Region]]:
+    size, place = region.size, written.path.removeprefix("problem.")
+    if region.Q is not None and (P := inverse(region.Q)) is not None:
+        if "Q" in written:
+            yield f"with {place}.Q read as P: Q means xᵀQ⁻¹x ≤ 1, so give P and level = 1", Region(size, Q=P)
+        else:
+            inverted = Region(size, Q=P * written["level"].number() ** 2)
+            yield f"with {place}.P inverted: P means xᵀP x ≤ level, so give Q = level · P", inverted
+    if "generators" in written and region.zonotope is not None and region.zonotope[1].nrows() == size:
+        turned = Region(size, zonotope=(region.zonotope[0], region.zonotope[1].transpose()))
+        yield f"with {place}.generators transposed: each generator is a row", auditor.describe(turned)[0]
+    if "G" in written and region.facets is not None and len(region.facets[1]) == 2 * size:
+        # No bounded set has a square G, but [M; −M] may have been built from the wrong square M.
+        (G, h), M = region.facets, row_range(region.facets[0], 0, size)
+        if stack(M, -M) == G and M.transpose() != M:
+            turned = Region(size, (stack(M.transpose(), -M.transpose()), h))
+            yield f"with {place}.G = [M; −M] built from Mᵀ: each facet is a row", auditor.as_written(turned)[0]
+
+
+def _lyapunov_slips(subject: Subject) -> Iterator[tuple[str, Subject]]:
+    if subject.lyapunov is not None:
+        other, inequality = OTHER_CONVENTION[subject.lyapunov.convention]
+        turned = replace(subject, lyapunov=replace(subject.lyapunov, convention=other))
+        yield f'in the other convention, {inequality} ⪯ P − β I: set lyapunov.convention = "{other}"', turned
+        if (P := inverse(subject.lyapunov.P)) is not None:
+            yield "with P⁻¹ in place of P", replace(subject, lyapunov=replace(subject.lyapunov, P=P))
+
+
+def _slips(auditor: Auditor, kind: str) -> Iterator[tuple[str, Subject]]:
+    subject = auditor.subject
+    if kind == "contraction":
+        yield from _lyapunov_slips(subject)
+    yield from ((words, other) for words, other in _plant_slips(subject) if other != subject)
+    if kind != "contraction" and subject.tube is not None:
+        node = subject.problem.node
+        # What a log has shown rests on the noise as it is written.
+        noises = [name for name in ("process", "measurement") if name in node["noise"] and auditor.logged is None]
+        for name, written in [("tube", node["tube"]), *((name, node["noise"][name]) for name in noises)]:
+            for words, region in _set_slips(auditor, subject.problem.sets[name], written):
+                yield words, subject.with_set(name, region)
+
+
+def _nearly(finding: Finding) -> bool:
+    return finding.verdict == "proved" or (finding.relative is not None and finding.relative <= TOLERANCE)
+
+
+def _plainly_fails(subject: Subject, models: list[Matrix]) -> bool:
+    """A few facets are enough to dismiss most slips, and far cheaper than thousands."""
+    if subject.tube is None or subject.tube.facets is None or not models:
+        return False
+    (normals, h), escape = proper_facets(subject.tube), subject.escape(subject.tube)
+    every = 1 + len(h) // SCREENED_FACETS
+    some = Region(subject.tube.size, (matrix(normals[::every], subject.tube.size), h[::every]))
+    return not _nearly(Stays(Inclusion(escape.claim.terms, some), subject.tube).judge(models))
+
+
+def hints(auditor: Auditor, outcome: Outcome) -> list[str]:
+    """For a refuted claim. A violation that is itself tiny is no slip."""
+    found = []
+    for words, subject in () if _nearly(outcome.findings[outcome.kind]) else _slips(auditor, outcome.kind):
+        if outcome.kind == "escape" and _plainly_fails(subject, subject.problem.models):
+            continue
+        findings = auditor.findings(subject, refute=False)[1]
+        mended = [findings[kind] for kind in {outcome.kind, "escape"} & findings.keys()]
+        if all(map(_nearly, mended)):
+            exact = all(finding.verdict == "proved" for finding in mended)
+            found.append(f"the claim holds{'' if exact else ', but for a tiny excess,'} {words}")
+    return found

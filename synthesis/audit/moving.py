@@ -1,0 +1,84 @@
+"""Repair by moving facets outwards, each no farther than it must.
+
+The Farkas weights Y of the facets' reaches bound them for any offsets: moved by δ ≥ 0, the overshoots are at
+most e + Y δ − δ. The overshoots e are exact before they become floats, so 1e-20 is as easy as 0.1.
+"""
+
+import numpy as np
+
+from certify.exact import Matrix, Vector, add, matrix
+from certify.sets import Region
+from synthesis.audit.claims import Subject
+from synthesis.audit.polytopic import Overshoots, proper_facets
+from synthesis.describe import Recorder
+from synthesis.numeric import Array, Indices, floats, short_vector
+from synthesis.polyhedron import Polyhedron
+
+MARGIN = 1e-7
+DIGITS = 11
+ROUNDS = 12
+MOST_SWEEPS = 50_000
+RUNAWAY = 1e7
+
+
+class _Linearised:
+    """The overshoots of {H x ≤ h + moves}, for each model and facet, as a function of the moves."""
+
+    def __init__(self, subject: Subject, H: Matrix, h: Vector, moves: Vector) -> None:
+        limits, size, models = add(h, moves), H.ncols(), subject.problem.models
+        recorder = Recorder(Polyhedron.of(H, limits), {}, best=False)
+        terms = subject.escape(Region(size, (H, limits), bounds=recorder)).claim.terms
+        steps = [Overshoots(terms, model, H, limits) for model in models]
+        self._rows: Indices = np.zeros((len(models), len(h), size), np.intp)
+        self._weights = np.zeros(self._rows.shape)
+        for k, step in enumerate(steps):
+            step.polish_crossed()
+            for facet, dual in enumerate(recorder.duals(step.pulls * terms[0].lift)):
+                self._rows[k, facet, : len(dual.rows)] = dual.rows
+                self._weights[k, facet, : len(dual.rows)] = floats(dual.weights)
+        self.invariant = all(bound <= 0 for step in steps for bound in step.bounds)
+        self._unmoved = np.array([floats(step.bounds) for step in steps]) + floats(moves) - self._pushed(floats(moves))
+
+    def _pushed(self, moves: Array) -> Array:
+        return np.asarray(np.einsum("kij,kij->ki", self._weights, moves[self._rows]))
+
+    def needed(self, moves: Array, margin: float = MARGIN) -> Array:
+        pushed = self._pushed(moves)
+        return np.asarray((pushed + self._unmoved + margin * (pushed + np.abs(self._unmoved))).max(axis=0).clip(0))
+
+    def least_moves(self, norms: Array) -> Array | None:
+        """None if these weights do not contract."""
+        moves = self.needed(np.zeros(len(norms)))
+        limit = RUNAWAY * (moves / norms).max() * norms
+        for _ in range(MOST_SWEEPS // 10):
+            if (self.needed(moves, MARGIN / 2) <= moves).all():
+                return moves
+            if not (moves <= limit).all():
+                break
+            for _ in range(10):
+                moves = self.needed(moves)
+        return None
+
+
+def moved_facets(subject: Subject, tube: Region) -> Region | None:
+    """For known models. None if no set with the tube's normals was found to be invariant."""
+    normals, h = proper_facets(tube)
+    H = matrix(normals, tube.size)
+    norms, moves, best, failures = np.abs(floats(H)).sum(axis=1), np.zeros(len(h)), None, 0
+    for _ in range(ROUNDS):
+        exact = short_vector(moves, DIGITS)
+        linearised = _Linearised(subject, H, h, exact)
+        best = Region(tube.size, (H, add(h, exact))) if linearised.invariant else best
+        least = linearised.least_moves(norms)
+        if least is None:
+            # Follow the steps for a while: once the facets have moved, better weights may take over.
+            failures += 1
+            if best is not None or failures > 3:
+                break
+            for _ in range(3**failures):
+                moves = np.maximum(moves, linearised.needed(moves))
+        elif linearised.invariant and ((moves - least) / norms).max() <= 1e-3 * (moves / norms).max():
+            break
+        else:
+            moves = least
+    return best

@@ -1,0 +1,53 @@
+"""Repairs that change a tube's shape: cutting a polytope, and blending an ellipsoid with a designed one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from certify.exact import Matrix, Rational, add, matrix, stack
+from certify.sets import Region
+from synthesis.audit.auditor import Auditor
+from synthesis.audit.polytopic import proper_facets
+from synthesis.audit.scaling import least_step
+from synthesis.families import Box, Corners
+from synthesis.loop import Loop
+from synthesis.maximal import exact_limits, maximal_invariant
+from synthesis.numeric import floats, short, short_vector
+
+WIDENINGS = (0.0, 2e-7, 1e-4, 1e-2, 0.1, 0.4, 2.0, 20.0)
+
+
+def cut_polytope(loop: Loop, family: Corners | Box, tube: Region, widening: float, margin: float) -> Region | None:
+    """The largest invariant set within the constraints and within the tube, widened by a share of itself.
+
+    Each facet is first moved clear of the minimal invariant set, since no invariant set could lie within it.
+    """
+    normals, h = proper_facets(tube)
+    H = matrix(normals, tube.size)
+    room, least = floats(h) - floats(H) @ loop.centre, loop.least_support(floats(H))
+    if not widening and (room <= least * (1 + 1e-4)).any():
+        return None
+    wider = np.maximum(room, least)
+    moves = wider - room + widening * np.where(wider > 0, wider, loop.widths(floats(H)))
+    G, limits = exact_limits(loop)
+    found = maximal_invariant(loop, family, (stack(G, H), limits + add(h, short_vector(moves, 9))), margin)
+    return found and Region(tube.size, (found.G, found.h))
+
+
+def blended_ellipsoids(auditor: Auditor, loop: Loop, Q: Matrix, guess: float) -> Iterator[Region]:
+    """(1 − t) Q + t D for the least t that works, where D is a designed ellipsoid, as it is or enlarged."""
+    from synthesis.ellipsoid import least_ellipsoid
+
+    designed = least_ellipsoid(loop)
+    if designed is None:
+        return
+    ratio = max(float(np.trace(np.linalg.solve(floats(designed[0]), floats(Q)))) / loop.n, 1.0)
+    for factor in dict.fromkeys((ratio, 2 * ratio, 1.0)):
+        D = designed[0] * short(factor, 4)
+
+        def blend(t: Rational, D: Matrix = D) -> Region:
+            return Region(loop.n, Q=Q * (1 - t) + D * t)
+
+        step = least_step(lambda t: auditor.trial(blend(t)).verdict == "proved", guess, 1.0, 0.02)
+        if step is not None:
+            yield blend(step)
