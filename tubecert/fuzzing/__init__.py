@@ -1,0 +1,1 @@
+"""Generated problems, an independent oracle, and the two things that `tubecert fuzz` does with them."""
