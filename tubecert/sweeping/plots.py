@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable
+from functools import partial
 from operator import itemgetter
 from statistics import median
 
@@ -15,6 +16,7 @@ from tubecert.sweeping.store import PLOTS
 from tubecert.sweeping.tables import Row, count_proved, grouped
 from tubecert.terminal import one_line
 
+LEGEND = "noise × {:g}"
 LONGEST_NAME = 36
 # Gaps below this many per cent, and negative ones, are drawn on a linear scale.
 LINEAR_GAP = 0.1
@@ -22,7 +24,7 @@ LINEAR_GAP = 0.1
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def _lines(axes: Axes, rows: list[Row], value: Callable[[Row], float | None]) -> None:
+def _lines(axes: Axes, rows: list[Row], value: Callable[[Row], float | None], legend: str = LEGEND) -> None:
     """The median over the seeds, and their range. A mark is hollow where only some seeds are proved."""
     for index, (scale, at_scale) in enumerate(grouped(rows, "scale").items()):
         groups, colour = grouped(at_scale, "length"), f"C{index}"
@@ -30,7 +32,7 @@ def _lines(axes: Axes, rows: list[Row], value: Callable[[Row], float | None]) ->
         lengths, middle = list(groups), list(map(median, found))
         faces = [colour if count_proved(group) == len(group) else "white" for group in groups.values()]
         axes.fill_between(lengths, list(map(min, found)), list(map(max, found)), color=colour, alpha=0.15, lw=0)
-        axes.plot(lengths, middle, color=colour, label=f"noise × {scale:g}")
+        axes.plot(lengths, middle, color=colour, label=legend.format(scale))
         axes.scatter(lengths, middle, s=22, c=faces, edgecolors=colour, zorder=3)
     values = [v for v in map(value, rows) if v is not None]
     if not values:
@@ -56,21 +58,25 @@ def _size(rows: list[Row]) -> Figure:
     return figure
 
 
+def _half_width(state: int, row: Row) -> float | None:
+    return row["half_widths"][state] if row["half_widths"] else None
+
+
 def _half_widths(rows: list[Row], states: list[str]) -> Figure:
     columns = min(len(states), 3)
     lines = math.ceil(len(states) / columns)
     figure = Figure((4.2 * columns, 3.4 * lines), layout="constrained")
     for k, name in enumerate(map(one_line, states)):
         axes = figure.add_subplot(lines, columns, k + 1)
-        _lines(axes, rows, lambda row, k=k: row["half_widths"] and row["half_widths"][k])  # type: ignore[misc]
+        _lines(axes, rows, partial(_half_width, k))
         axes.set_title(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…", parse_math=False)
-        axes.set_ylabel("half-width")
+        axes.set_ylabel(f"half-width of state {k + 1}")
     figure.axes[0].legend()
     return figure
 
 
-def draw_gap(axes: Axes, rows: list[Row]) -> None:
-    _lines(axes, rows, lambda row: None if row["gap"] is None else 100 * row["gap"])
+def draw_gap(axes: Axes, rows: list[Row], legend: str = LEGEND) -> None:
+    _lines(axes, rows, lambda row: None if row["gap"] is None else 100 * row["gap"], legend)
     gaps = [100 * row["gap"] for row in rows if row["gap"] is not None]
     if gaps and min(gaps) <= 0 and max(gaps) > 100 * LINEAR_GAP:
         axes.set_yscale("symlog", linthresh=LINEAR_GAP)
