@@ -72,7 +72,7 @@ def _standing(floats: "Floats") -> Exported:
 
 def _matrices(numbers: dict[str, Any]) -> dict[str, Any]:
     """Flat names, which both formats can hold. Only the tube's are bare, so a file stands for its tube."""
-    found = ({"K": numbers["K"]} if numbers["K"] else {}) | numbers["tube"]
+    found: dict[str, Any] = ({"K": numbers["K"]} if numbers["K"] else {}) | numbers["tube"]
     for key, value in numbers.get("mpc", {}).items():
         name = MPC_NAMES.get(key, key)
         found |= {f"{name}_{part}": rows for part, rows in value.items()} if isinstance(value, dict) else {name: value}

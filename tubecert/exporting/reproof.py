@@ -1,4 +1,4 @@
-"""A proof for the claim's numbers as floats. The old witnesses are tried again, and only the checker's answer counts."""
+"""A proof for the claim's numbers as floats. It re-uses the witnesses, and only the checker's answer counts."""
 
 import math
 from collections.abc import Iterator
@@ -7,29 +7,46 @@ from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
+from numpy.linalg import LinAlgError
+
 from certify import Checked, Invalid, Rejected, check_statement
 from certify.claim import read_claim
 from certify.document import Node
-from certify.exact import ONE, ZERO, Rational, apply, common_denominator, parse_number
+from certify.dynamics import added, step
+from certify.exact import (
+    ONE,
+    ZERO,
+    Rational,
+    Vector,
+    absolute,
+    add,
+    apply,
+    common_denominator,
+    identity,
+    is_zero,
+    parse_number,
+)
 from certify.ledger import Ledger
 from certify.models import no_plant
 from certify.mpc import inclusions
 from certify.obligations import prove
-from certify.problem import read_model, read_problem
+from certify.problem import Problem, read_model, read_problem
 from certify.rules.description import check_description
 from certify.rules.polytope_image import reach
 from certify.sets import Region, read_set
 from synthesis.describe import MOST_BASES, Recorder, describe
 from synthesis.draft import as_proof
 from synthesis.errors import Undecided
-from synthesis.polyhedron import Polyhedron
+from synthesis.families import vertex_family
+from synthesis.inclusion import prove_inclusion
+from synthesis.polyhedron import Polyhedron, Unbounded
 from synthesis.text import matrix_text, to_float, to_text, vector_text
 
 Document = dict[str, Any]
 
 MPC_SETS = ("mismatch", "state", "input", "terminal")
 # Growth gains room for invariance. A maximal set touches the constraints, and can only shrink.
-NUDGES = (ZERO, ONE / 2**46, ONE / 2**36, ONE / 2**26, -ONE / 2**46, -ONE / 2**36)
+NUDGES = (ZERO, ONE / 2**46, ONE / 2**36, ONE / 2**26, ONE / 2**20, -ONE / 2**46, -ONE / 2**36)
 
 
 @dataclass(frozen=True)
@@ -80,17 +97,41 @@ def _whole_rows(tube: Document) -> Document:
     return {"G": [row[:-1] for row in rows], "h": [row[-1] for row in rows]}
 
 
+def _wider_mismatch(problem: Problem, node: Node) -> Document:
+    """With room for the rounding of the nominal model. For a known plant the set is a point, which no scaling helps."""
+    written, facets = dict(node["mismatch"].value), read_set(node["mismatch"], problem.n).facets
+    rounded = read_model(Node(_nearest(node.value), "mpc"), problem.n, problem.m)
+    error = absolute(read_model(node, problem.n, problem.m) - rounded)
+    if facets is None or is_zero(error):
+        return written
+    sizes: Vector = []
+    for region in (problem.sets["state"], problem.sets["input"]):
+        bounds = region if region.facets is None else describe(region, "set", bounded=False)[0]
+        axes = identity(region.size)
+        try:
+            sizes += map(max, bounds.support(axes), bounds.support(-axes))
+        except Unbounded:
+            return written
+    room = apply(absolute(facets[0]), apply(error * 2, sizes))
+    return {"G": matrix_text(facets[0]), "h": vector_text(add(facets[1], room))}
+
+
+def _moved_mpc(checked: Checked, nudge: Rational) -> Document:
+    """Each set moves by more than the one that presses on it. The cost grows, and so does its fall."""
+    problem, node = checked.problem, checked.claim.node["mpc"]
+    cost = node["terminal_cost"].matrix(problem.n, problem.n) * (1 + nudge)
+    moved: Document = node.value | {"terminal_cost": matrix_text(cost), "mismatch": _wider_mismatch(problem, node)}
+    for key, move in zip(MPC_SETS, (nudge / 16, -16 * nudge, -16 * nudge, -64 * nudge), strict=True):
+        moved[key] = _scaled(moved[key], problem.m if key == "input" else problem.n, move)
+    return moved
+
+
 def _candidates(checked: Checked, parts: tuple[str, ...]) -> Iterator[Floats]:
     problem, claim = checked.problem, checked.statement["claim"]
     for nudge in NUDGES:
         numbers = {"K": claim["K"], "tube": _scaled(claim["tube"], problem.n, nudge)}
         if "mpc" in claim:
-            # Each set moves by more than the one that presses on it. The cost grows, and so does its fall.
-            moves = dict(zip(MPC_SETS, (nudge / 16, -16 * nudge, -16 * nudge, -64 * nudge), strict=True))
-            cost = checked.claim.node["mpc"]["terminal_cost"].matrix(problem.n, problem.n) * (1 + nudge)
-            numbers["mpc"] = claim["mpc"] | {"terminal_cost": matrix_text(cost)}
-            for key, move in moves.items():
-                numbers["mpc"][key] = _scaled(claim["mpc"][key], problem.m if key == "input" else problem.n, move)
+            numbers["mpc"] = _moved_mpc(checked, nudge)
         yield Floats(_nearest(numbers), parts, nudge)
         if not nudge and "G" in claim["tube"]:
             yield Floats(_nearest(numbers | {"tube": _whole_rows(claim["tube"])}), parts)
@@ -137,6 +178,10 @@ def _renew_witnesses(statement: Document) -> None:
                     reach(no_plant(inclusion.target.size)[0], inclusion.target.facets[0], term)
         if tube.facets is not None:
             planned["mismatch"].support(tube.facets[0])
+        elif problem.log is None:
+            # A mismatch that was a point has no weight in the old witness.
+            terms = [*step(problem, claim.K, tube, claim.signal), added(problem, "mismatch", planned["mismatch"])]
+            proof["invariance"] = prove_inclusion(vertex_family(problem.models), terms, tube) or proof["invariance"]
     if any(isinstance(region.bounds, Recorder) for region in sets.values()):
         prove(problem, claim, tube, as_proof(proof), Ledger())
 
@@ -146,7 +191,7 @@ def _holds(checked: Checked, floats: Floats) -> bool:
     try:
         _renew_witnesses(statement)
         return check_statement(statement).verdict == "proved"
-    except (Rejected, Invalid, Undecided):
+    except (Rejected, Invalid, Undecided, Unbounded, LinAlgError):
         return False
 
 

@@ -17,13 +17,14 @@ from matplotlib.patches import Polygon
 
 from certify import Checked, Invalid
 from synthesis.errors import Undecided
+from synthesis.polyhedron import Unbounded
 from tubecert.reporting.panels import STRIP, Mark, Panel, Picture
 from tubecert.reporting.pictures import pictures_of
 from tubecert.reporting.styles import STYLES
 
 WIDTH, HEIGHT, STRIP_HEIGHT = 3.9, 2.9, 1.5
 MOST_VECTOR_DOTS = 300
-INVISIBLE = 0.015
+INVISIBLE = 0.01
 SETTINGS: dict[str, Any] = {
     "text.parse_math": False,
     "font.size": 9,
@@ -43,7 +44,7 @@ def available_pictures(checked: Checked, most: int | None = None) -> tuple[list[
     try:
         with np.errstate(all="ignore"):
             pictures.extend(islice(pictures_of(checked), most))
-    except (Undecided, Invalid, OverflowError, np.linalg.LinAlgError):
+    except (Undecided, Unbounded, Invalid, OverflowError, np.linalg.LinAlgError):
         return pictures, False
     return pictures, True
 
@@ -56,18 +57,18 @@ def _styled() -> Iterator[None]:
         yield
 
 
-def _draw_mark(axes: Axes, mark: Mark, strip: bool) -> Artist:
-    style, points = STYLES[mark.style], np.array(mark.points).reshape(-1, 2)
+def _draw_mark(axes: Axes, mark: Mark) -> Artist:
+    style, points = STYLES[mark.style], np.array(mark.points)
     if style.marker is not None:
         if mark.style != "residual":
             points = points.mean(axis=0, keepdims=True)
         many = len(points) > MOST_VECTOR_DOTS
-        size = float(np.clip(100 / np.sqrt(len(points)), 1, 8))
+        size = float(np.clip(100 / np.sqrt(len(points)), 2, 8))
         return axes.plot(*points.T, style.marker[0], color=style.edge, ms=size, mew=0, rasterized=many, zorder=3)[0]
     line = "--" if style.dashed else "-"
     shape = axes.add_patch(Polygon(points, facecolor=style.fill, edgecolor=style.edge, linestyle=line, linewidth=1.2))
-    sizes = np.ptp(points, axis=0) / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1) if len(points) else [1, 1]
-    if sizes[0] < INVISIBLE and (strip or sizes[1] < INVISIBLE):
+    sizes = np.ptp(points, axis=0) / np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
+    if max(sizes) < INVISIBLE:
         middle = points.mean(axis=0)
         axes.plot(*middle, "o", ms=11, mfc="none", color=style.edge, mew=1)
         if mark.style == "tube":
@@ -82,7 +83,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Artist]:
     axes.locator_params(nbins=5)
     if y is STRIP:
         axes.set_yticks([])
-    return {mark.label: _draw_mark(axes, mark, y is STRIP) for mark in panel.marks}
+        axes.set_box_aspect(0.22)
+    return {mark.label: _draw_mark(axes, mark) for mark in panel.marks if mark.points}
 
 
 def _for_html(document: str, label: str) -> str:
@@ -108,6 +110,17 @@ def svg_of(panel: Panel, label: str) -> str:
     return _for_html(text.getvalue(), label)
 
 
+def _places(counts: list[int], columns: int) -> Iterator[tuple[slice, slice]]:
+    """The rows and columns of a grid for pictures of so many panels: side by side where they fit."""
+    row = column = 0
+    for count in counts:
+        if column and column + count > columns:
+            row, column = row + 1, 0
+        height = -(-count // columns)
+        yield slice(row, row + height), slice(column, column + min(count, columns))
+        row, column = row + height - 1, column + count
+
+
 def figure_of(checked: Checked) -> Figure:
     """Each picture under its title, and above its legend. It is pyplot's, so that `pyplot.show` shows it."""
     from matplotlib import pyplot
@@ -115,16 +128,18 @@ def figure_of(checked: Checked) -> Figure:
     pictures, _ = available_pictures(checked)
     if not pictures:
         raise Invalid("there is nothing to plot: the claim has no set that can be drawn")
-    columns = max(2, min(3, max(len(picture.panels) for picture in pictures)))
-    rows = [-(-len(picture.panels) // columns) for picture in pictures]
-    heights = [HEIGHT * count + 0.7 for count in rows]
+    counts = [len(picture.panels) for picture in pictures]
+    columns = sum(counts) if sum(counts) <= 4 else 3
+    places = list(_places(counts, columns))
+    rows = places[-1][0].stop
     with _styled():
-        figure = pyplot.figure(figsize=(WIDTH * columns, sum(heights)), layout="constrained")
-        parts = figure.subfigures(len(pictures), squeeze=False, height_ratios=heights)
-        for part, picture, count in zip(parts.flat, pictures, rows, strict=True):
+        figure = pyplot.figure(figsize=(WIDTH * columns + 0.6, (HEIGHT + 0.9) * rows), layout="constrained")
+        grid = figure.add_gridspec(rows, columns)
+        for picture, (down, across) in zip(pictures, places, strict=True):
+            part, width = figure.add_subfigure(grid[down, across]), across.stop - across.start
             legend: dict[str, Artist] = {}
             for k, panel in enumerate(picture.panels, 1):
-                legend |= _draw_panel(part.add_subplot(count, min(columns, len(picture.panels)), k), panel)
+                legend |= _draw_panel(part.add_subplot(down.stop - down.start, width, k), panel)
             part.suptitle(picture.title, weight="bold")
-            part.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=2, frameon=False)
+            part.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=width, frameon=False)
     return figure

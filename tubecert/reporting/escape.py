@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from certify.exact import ZERO, Rational, Vector, dot, inverse, matrix, outer_square, roughly
+from certify.exact import ZERO, Rational, Vector, dot, inverse, matrix, outer_square
 from certify.rules.definite import violating_direction
 from certify.sets import Region
+from tubecert.explain import rounded
 from tubecert.reporting.bodies import point, product
 from tubecert.reporting.outline import axis_around
 from tubecert.reporting.panels import Layer, Panel, fitted_axis, overview, panel, view_of
@@ -47,7 +48,9 @@ def escape_panels(
     for _ in range(MOST_WIDENINGS):
         radii = [share * dot(list(map(abs, row)), widths) for row in view.tolist()]
         axes = list(map(axis_around, titles, product(view, outside), radii))
-        title = f"magnified {roughly(1 / (2 * share))} times" if share < Rational(1, 3) else "around the point"
+        title = (
+            f"magnified {rounded(1 / (2 * share), False, 2)} times" if share < Rational(1, 3) else "around the point"
+        )
         close = panel([layers[0], stray], view, axes, title)
         if close.marks[0].points:
             break

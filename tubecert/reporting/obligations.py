@@ -15,7 +15,7 @@ WORDS = {
     "gain": "The plant amplifies measurement noise by at most γ in one step.",
     "fit": "At least one model explains every sample within the noise bound, so the claim is not vacuous.",
     "models": "Every model that fits the log lies in an enclosure, over which the later steps are checked.",
-    "contraction": "Without noise, the Lyapunov function falls at every step, by at least what β states.",
+    "contraction": "The closed loop meets the Lyapunov inequality, with the stated P and β.",
     "bounded": "The tube is not empty, and it is bounded.",
     "invariance": "From anywhere in the tube, one step stays in the tube, whatever the noise.",
     "state_constraint": "The tube keeps the true state within its constraint.",
@@ -40,11 +40,12 @@ MARGINS = {
 HALVINGS = 12
 
 
-def obligation_row(obligation: Obligation) -> tuple[str, str, str, str]:
+def obligation_row(obligation: Obligation, planned: bool) -> tuple[str, str, str, str]:
     """What is shown, its rule, its least margin, and the kind of margin."""
     words = WORDS.get(obligation.name, obligation.name)
     if obligation.rule == "prior":
         words = "The problem assumes the bound γ on how the plant amplifies measurement noise: it is taken on trust."
+    words += " The margin is for the plan z = 0." * (planned and obligation.name.endswith("_constraint"))
     if not obligation.margins:
         return words, obligation.rule, "", ""
     kind = "distance" if obligation.rule == "polytope_image" else "pivot"

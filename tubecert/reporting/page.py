@@ -92,8 +92,9 @@ def page_of(verified: Verified, request: Request) -> str:
     result, checked = verified.result, verified.checked
     if checked is None:
         return _render("notice.html", result=result, request=request)
-    obligations = [obligation_row(obligation) for obligation in checked.ledger.obligations]
-    not_covered = [*NOT_COVERED, *[NO_SOLVER] * ("mpc" in checked.claim.node)]
+    planned = "mpc" in checked.claim.node
+    obligations = [obligation_row(obligation, planned) for obligation in checked.ledger.obligations]
+    not_covered = [*NOT_COVERED, *[NO_SOLVER] * planned]
     return _render(
         "review.html",
         result=result,
@@ -126,4 +127,6 @@ def fragment_of(result: Result) -> str:
     verified = reexamined(result)
     if verified.checked is None:
         return _render("fragment.html", result=verified.result, lines=[], pictures=[])
-    return _render("fragment.html", result=result, lines=result._lines, **_pictures(verified.checked, most=1))
+    # The result itself may say more than its certificate does, such as that a tube was repaired.
+    shown = result if result.verdict == verified.result.verdict else verified.result
+    return _render("fragment.html", result=shown, lines=shown._lines, **_pictures(verified.checked, most=1))

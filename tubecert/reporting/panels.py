@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 from certify.exact import ONE, Matrix, Rational, Vector, identity, matrix
 from tubecert.reporting.bodies import Body, Span, mapped, span
@@ -48,7 +49,7 @@ class Picture:
     @property
     def legend(self) -> dict[str, str]:
         """The label of each style."""
-        return {mark.style: mark.label for panel in self.panels for mark in panel.marks}
+        return {mark.style: mark.label for panel in self.panels for mark in panel.marks if mark.points}
 
 
 def band(x: Span, y: Span) -> list[Vector]:
@@ -78,7 +79,7 @@ def panel(layers: Sequence[Layer], view: Matrix, axes: Sequence[Axis], title: st
 def planes(size: int) -> list[tuple[int, ...]]:
     """The axes of each view: every pair up to three signals, then neighbours."""
     if size <= 3:
-        return [(0,)] if size == 1 else [(a, b) for a in range(size) for b in range(a + 1, size)]
+        return list(combinations(range(size), min(size, 2)))
     return [(min(k, size - 2), min(k, size - 2) + 1) for k in range(0, size, 2)][:MOST_PLANES]
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from certify import Checked
 from certify.document import Node
 from certify.dynamics import Term, added, closed_loop, constrained, open_loop, plain, step
-from certify.exact import ZERO, Matrix, Rational, beside, identity, inverse, roughly
+from certify.exact import ZERO, Matrix, Rational, beside, identity, inverse, matrix, roughly
 from certify.identification import residual_terms
 from certify.problem import Log, read_model
 from certify.rules.definite import violating_direction
@@ -17,6 +17,7 @@ from tubecert.reporting.bodies import body_of, cropped, mapped, point, span, sum
 from tubecert.reporting.escape import escape_panels
 from tubecert.reporting.outline import Axis, axis_over
 from tubecert.reporting.panels import Layer, Panel, Picture, band, mark, overview, panel, projection_remark, view_of
+from tubecert.summary import constraint_margins
 
 MOST_MODELS = 16
 MOST_TRACES = 5
@@ -58,9 +59,13 @@ def _tube(checked: Checked, tube: Region) -> Picture:
     problem, claim = checked.problem, checked.claim
     terms, causes = step(problem, claim.K, tube, claim.signal), "noise"
     if "mpc" in claim.node:
-        terms, causes = [*terms, added(problem, "mismatch", _mpc_set(checked, "mismatch"))], "noise and model mismatch"
-    layers = [Layer("tube", "the tube", body_of(tube)), _image(checked, terms)]
-    caption = f"From anywhere in the tube, and for any {causes}, one step ends in the inner set."
+        terms, causes = [*terms, added(problem, "mismatch", _mpc_set(checked, "mismatch"))], "noise or model mismatch"
+    body = body_of(tube)
+    # Under noise that is never zero, the undisturbed step may end far off. It must not widen the picture.
+    spans = [span(body, axis) for axis in identity(problem.n).tolist()]
+    drift = Layer("drift", "the same step, undisturbed", _image(checked, terms[:1]).body, spans)
+    layers = [Layer("tube", "the tube", body, spans), _image(checked, terms), drift]
+    caption = f"From anywhere in the tube, and for any {causes}, one step ends within the dashed line."
     caption += _other_models(checked) + projection_remark(problem.n)
     return Picture("The tube and its one-step image", caption, overview(layers, names_of(problem, "states")))
 
@@ -78,15 +83,27 @@ def _limit_layers(checked: Checked, tube: Region, limit: str) -> list[Layer]:
     return [*layers, Layer("tube", "the tube's deviation from the plan, noise included", reach)]
 
 
+def _limit_panels(checked: Checked, tube: Region, limit: str) -> list[Panel]:
+    """A slanted facet can vanish from every projection, so the tightest one gets a view along its normal."""
+    region, layers = checked.problem.sets[limit], _limit_layers(checked, tube, limit)
+    panels = overview(layers, names_of(checked.problem, f"{limit}s"))
+    if region.size > 2 and region.facets is not None:
+        rows, margins = region.facets[0].tolist(), constraint_margins(checked)[limit]
+        slanted = [i for i, row in enumerate(rows) if sum(map(bool, row)) > 1]
+        if slanted:
+            i = min(slanted, key=margins.__getitem__)
+            axis = axis_over(f"G x, row {i}", [span(layers[-1].body, rows[i]), (region.facets[1][i],) * 2])
+            panels.append(panel(layers, matrix([rows[i]], region.size), [axis]))
+    return panels
+
+
 def _constraints(checked: Checked, tube: Region) -> Iterator[Picture]:
     problem = checked.problem
     limits = {
         name: words for name, words in (("state", "true state"), ("input", "applied input")) if name in problem.sets
     }
     panels = [
-        replace(view, title=words)
-        for limit, words in limits.items()
-        for view in overview(_limit_layers(checked, tube, limit), names_of(problem, f"{limit}s"))
+        replace(view, title=words) for limit, words in limits.items() for view in _limit_panels(checked, tube, limit)
     ]
     if panels:
         caption = f"The {' and the '.join(limits.values())} against the limits."
@@ -176,7 +193,7 @@ def _residuals(checked: Checked, log: Log) -> Picture:
         panels.append(replace(plane, marks=[*plane.marks, mark("residual", "residuals", dots, axes[a], axes[b])]))
     caption = (
         f"What {whose} leaves unexplained in each of the {count_of(count, 'transition')}. The log agrees with the "
-        "noise bound, but cannot show that later noise will. A trend or a pattern suggests that the plant is not linear."
+        "noise bound, but cannot show that later noise will. A trend suggests that the plant drifts or is not linear."
     )
     caption += f" These {len(shown)} of the {problem.n} states fill their bounds most." * (len(shown) < problem.n)
     return Picture("The log's residuals against the bound", caption, panels)

@@ -16,7 +16,8 @@ class Style:
 STYLES = {
     "tube": Style("#17508c", "#c9def3"),
     "failed": Style("#4a5361", "#dfe3e8"),
-    "image": Style("#b35c00", "#f5a94a55", dashed=True),
+    "image": Style("#d46a00", dashed=True),
+    "drift": Style("#5b8cc0", "#a3c4e6"),
     "limit": Style("#1f2630", "#f1f3f5"),
     "tightened": Style("#5b6572", "#ffffff", dashed=True),
     "terminal": Style("#6b3fa0", "#e8dff5"),

@@ -12,7 +12,7 @@ from certify.exact import Matrix, Rational, Vector, roughly
 from certify.problem import READING_KEYS, Problem
 from certify.rules.description import check_description
 from certify.sets import Region, read_set
-from synthesis.text import names_of, to_text
+from synthesis.text import limit_label, names_of, to_float, to_text
 from tubecert.explain import count_of, rounded
 from tubecert.reporting.obligations import ellipsoid_margin
 from tubecert.summary import constraint_margins
@@ -55,9 +55,9 @@ class Table:
     note: str = ""
 
 
-def _number(value: Rational) -> str:
+def _number(value: Rational, longest: int = 13) -> str:
     text = to_text(value)
-    return text if len(text) <= 13 else f"≈{Decimal(int(value.p)) / Decimal(int(value.q)):.7g}"
+    return text if len(text) <= longest else f"≈{Decimal(int(value.p)) / Decimal(int(value.q)):.7g}"
 
 
 def _matrix(title: str, source: Matrix, rows: list[str], columns: list[str]) -> Iterator[Table]:
@@ -95,14 +95,6 @@ def _extent(checked: Checked, tube: Region, extent: tuple[Vector, Vector]) -> Ta
     return Table(f"The tube: {_shape(tube)}", header, rows, "Bounds are rounded outwards.")
 
 
-def _inequality(row: Vector, limit: Rational, names: list[str]) -> str:
-    used = [(entry, name) for entry, name in zip(row, names, strict=True) if entry]
-    if len(used) == 1:
-        return f"{used[0][1]} {'≤' if used[0][0] > 0 else '≥'} {_number(limit / used[0][0])}"
-    terms = " ".join(f"{'+' if entry > 0 else '−'} {_number(abs(entry))} {name}" for entry, name in used)
-    return f"{terms.removeprefix('+ ') or 0} ≤ {_number(limit)}"
-
-
 def _margins(checked: Checked, tube: Region, limit: str) -> Table:
     title, facets = f"Margins of the {limit} constraint", checked.problem.sets[limit].facets
     note = "They hold for the plan z = 0; any other plan may use them up. " * ("mpc" in checked.claim.node)
@@ -116,7 +108,10 @@ def _margins(checked: Checked, tube: Region, limit: str) -> Table:
     tightest.sort(key=lambda i: ([not entry for entry in G[i]], i))
     note += "A margin is the room left in the worst case, in the signal's units, rounded down."
     note += f" These are the {MOST_ROWS} tightest of {len(G):,}." * (len(G) > MOST_ROWS)
-    rows = [[_inequality(G[i], facets[1][i], names), rounded(margins[i], False)] for i in tightest]
+    rows = [
+        [limit_label(list(map(to_float, G[i])), to_float(facets[1][i]), names), rounded(margins[i], False)]
+        for i in tightest
+    ]
     return Table(title, ["limit", "margin"], rows, note)
 
 
@@ -143,7 +138,9 @@ def _counterexample(checked: Checked, example: Node) -> Iterator[Table]:
     target = problem.sets.get("tube" if kind == "escape" else kind.removesuffix("_constraint"))
     meaning = EXCESS.get(kind) or EXCESS["facets" if target and target.facets else "ellipsoid"]
     rows = [
-        [name, f"({', '.join(map(_number, example[key].vector()))})"] for key, name in POINTS.items() if key in example
+        [name, f"({', '.join(_number(x, 24) for x in example[key].vector())})"]
+        for key, name in POINTS.items()
+        if key in example
     ]
     excess = checked.claim.node["excess"].number()
     rows.append(["excess", f"at least {rounded(excess, False, 4)}: {meaning}"])
@@ -166,7 +163,7 @@ def claim_tables(checked: Checked) -> Iterator[Table]:
     meanings = {
         "gamma": ("γ", "how much the plant can amplify measurement noise in one step"),
         "beta": ("β", f"{inequality} ⪯ P − β I for the closed loop F"),
-        "decay": ("Decay", "without noise, the factor by which each step at least shrinks the state, in P's norm"),
+        "decay": ("Decay", "without noise, a step leaves at most this share of the state's Lyapunov norm"),
     }
     rows = [[name, f"{_number(node[key].number())}: {text}"] for key, (name, text) in meanings.items() if key in node]
     if rows:
