@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from certify import Invalid
+from tubecert.crosscheck import cross_checked, require_cddlib
 from tubecert.deadline import run_within
 from tubecert.designing import METHODS, design_loaded
 from tubecert.keys import signing_key_file, trusted_key_id
@@ -144,6 +145,7 @@ def verify(
     *,
     trust: PathLike | Sequence[PathLike] | None = None,
     problem: ProblemSource | None = None,
+    cross_check: bool = False,
 ) -> Result:
     """Redo all of a certificate's mathematics in exact arithmetic, and check its signatures.
 
@@ -154,6 +156,9 @@ def verify(
         Public keys, of which one must have signed.
     problem : path or mapping, optional
         The problem, with its data, that the certificate must be about.
+    cross_check : bool
+        Also put the polytopic inclusions and vertex lists to cddlib's exact mode, which needs the extra ``cdd``.
+        A disagreement rejects. ``details["cross_check"]`` says what was and was not re-checked.
 
     Returns
     -------
@@ -165,4 +170,7 @@ def verify(
     Invalid
         If a file is unreadable, ill-formed or over a limit.
     """
-    return examine(certificate, trust, problem).result
+    if not cross_check:
+        return examine(certificate, trust, problem).result
+    require_cddlib()
+    return cross_checked(examine(certificate, trust, problem))

@@ -12,7 +12,9 @@ def add_trust_options(parser: ArgumentParser) -> None:
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_trust_options(parser)
+    parser.add_argument("--cross-check", action="store_true", help="also ask cddlib about polytopes (extra: cdd)")
 
 
 def run(arguments: Namespace) -> Output:
-    return output_of(verify(arguments.certificate, trust=arguments.trust, problem=arguments.problem))
+    options = {key: vars(arguments)[key] for key in ("trust", "problem", "cross_check")}
+    return output_of(verify(arguments.certificate, **options))

@@ -30,7 +30,7 @@ def _unstable(rng: Random) -> list[list[Any]]:
 def _triangle(rng: Random, cover: list[list[int]]) -> Written:
     """Only the vertex on facets 0 and 2 escapes."""
     tube = {"G": [["-1", "0"], ["0", "-1"], ["1", Fraction(1, rng.randint(5, 99))]], "h": ["1", "1", "1"]}
-    A = [["0", Fraction(rng.randint(2, 9), 10)], ["0", "0"]]
+    A = [["0", f"0.{rng.randint(2, 9)}"], ["0", "0"]]
     return _statement(A, tube, {"point": ["0", "0"], "cover": cover}, {})
 
 

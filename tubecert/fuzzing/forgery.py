@@ -19,7 +19,7 @@ WORDS = (
     ("escape", "state_constraint", "input_constraint", "contraction", "gain"),
     ("gain_polytope", "gain_ellipsoid", "gain_surrogate", "prior"),
 )
-JUNK = (None, True, 0, -1, "", "nan", "1/0", "1e400", "1e-400", "?", [], {}, [[]], ["1"], [["1"]])
+JUNK: tuple[Any, ...] = (None, True, 0, -1, "", "nan", "1/0", "1e400", "1e-400", "?", [], {}, [[]], ["1"], [["1"]])
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def _output(verdict: str, message: str, fields: dict[str, Any], lines: list[str]
 def _failure(hunt: Hunt, fault: Trial, path: Path) -> tuple[dict[str, Any], list[str]]:
     write_atomically(path, readable_json(load_problem(fault.problem).document) + "\n")
     arguments = dict(zip(PARAMETERS[hunt.noise], arguments_of(fault.problem), strict=True))
-    fields = {"fault": fault.outcome, "arguments": arguments, "problem": str(path)}
+    fields: dict[str, Any] = {"fault": fault.outcome, "arguments": arguments, "problem": str(path)}
     lines = ["", "The plant", *(f"  {name} = {value}" for name, value in arguments.items())]
     if fault.result is None:
         return fields, [*lines, "", f"Problem file: {path}"]
@@ -64,7 +64,8 @@ def hunt_report(hunt: Hunt, fault: Trial | None, seed: int, path: Path) -> Outpu
 
 def _saved(findings: list[Finding], path: Path) -> list[dict[str, Any]]:
     """Every finding, with a file for the first of each cause among the faults."""
-    entries, causes = [], set()
+    entries = []
+    causes: set[str] = set()
     for finding in sorted(findings, key=lambda finding: finding.kind != "false verdict"):
         entry = {"kind": finding.kind, "case": finding.case, "message": finding.message}
         cause = re.sub(r"[\d.]+", "", finding.message)

@@ -59,8 +59,8 @@ def _routine(target: str) -> Callable[..., Any]:
 
 def _described(error: BaseException) -> str:
     """With the place, in the first file that is neither tubecert's nor Python's own."""
-    frames = traceback.extract_tb(error.__traceback__)
-    frames = [frame for frame in frames if frame.filename != __file__ and "importlib" not in frame.filename]
+    stack = traceback.extract_tb(error.__traceback__)
+    frames = [frame for frame in stack if frame.filename != __file__ and "importlib" not in frame.filename]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
     return (str(error) if isinstance(error, Invalid) else f"{type(error).__name__}: {str(error)[:300]}") + place

@@ -98,6 +98,19 @@ def polyhedron(G: Matrix, h: Vector) -> Polyhedron:
     return Polyhedron(points, [ray for weight, *ray in found if not weight], facets)
 
 
+def box_facets(written: Mapping[str, Any]) -> tuple[Matrix, Vector]:
+    upper = la.vector(written.get("box") or written["upper"])
+    below = la.stretched(-1, la.vector(written["lower"])) if "lower" in written else upper
+    axes = la.identity(len(upper))
+    return axes + la.scaled(-1, axes), upper + below
+
+
+def zonotope_points(written: Mapping[str, Any]) -> Matrix:
+    rows = la.matrix(written["generators"])
+    center = la.vector(written.get("center", [0] * len(rows[0])))
+    return [la.total(center, *signed) for signed in product(*((row, la.stretched(-1, row)) for row in rows))]
+
+
 def _ellipsoid(written: dict[str, Any]) -> Ellipsoid:
     if "Q" in written:
         Q = la.matrix(written["Q"])
@@ -113,19 +126,13 @@ def _ellipsoid(written: dict[str, Any]) -> Ellipsoid:
 def _parse(text: str) -> Convex:
     written = json.loads(text)
     if "box" in written or "upper" in written:
-        upper = la.vector(written.get("box") or written["upper"])
-        below = la.stretched(-1, la.vector(written["lower"])) if "lower" in written else upper
-        axes = la.identity(len(upper))
-        return polyhedron(axes + la.scaled(-1, axes), upper + below)
+        return polyhedron(*box_facets(written))
     if "G" in written:
         return polyhedron(la.matrix(written["G"]), la.vector(written["h"]))
     if "vertices" in written:
         return Polyhedron(la.matrix(written["vertices"]), [])
     if "generators" in written:
-        rows = la.matrix(written["generators"])
-        center = la.vector(written.get("center", [0] * len(rows[0])))
-        choices = product(*((row, la.stretched(-1, row)) for row in rows))
-        return Polyhedron([la.total(center, *choice) for choice in choices], [])
+        return Polyhedron(zonotope_points(written), [])
     return _ellipsoid(written)
 
 

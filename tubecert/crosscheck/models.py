@@ -1,0 +1,93 @@
+"""The models that a certificate covers, rebuilt from its log. From the proof come only the choice of inequalities."""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from tubecert.crosscheck.polytopes import ByFacets, Facets, OutOfReach, Polyhedron, read
+from tubecert.fuzzing.oracle import algebra as la
+from tubecert.fuzzing.oracle.algebra import ZERO, Matrix, Vector
+
+# Some rows of Θ, and the vertices of the set in which those rows lie. A set of models is a product of blocks.
+Block = tuple[list[int], list[Matrix]]
+MOST_UNKNOWNS = 40
+
+
+def known(model: Mapping[str, Any]) -> list[Block]:
+    """One model, from its keys A, B and offset."""
+    parts = [la.matrix(model[key]) for key in "AB" if key in model]
+    parts += [[[entry] for entry in la.vector(model["offset"])]] if "offset" in model else []
+    return [(list(range(len(parts[0]))), [[[x for part in rows for x in part] for rows in zip(*parts, strict=True)]])]
+
+
+class Logged:
+    def __init__(self, statement: Mapping[str, Any]) -> None:
+        self.problem, proof = statement["problem"], statement["proof"]
+        if "models" not in proof:
+            raise OutOfReach("the proof bounds the models by matrix inequalities")
+        data, noise, widened = self.problem["data"], self.problem["noise"], proof.get("widened", {})
+        self.n, self.witness = len(data["states"]), proof["models"]
+        self.steps = [pair for run in data["samples"] for pair in pairwise(run)]
+        self.constant = [la.ONE] * bool(data.get("offset"))
+        self.p = len(self.steps[0][0]) + len(self.constant)
+        self.residual: list[tuple[Polyhedron, Fraction]] = []
+        if "process" in noise:
+            self.residual.append((read(noise["process"]), la.ONE))
+        if "measurement" in noise:
+            gamma = Fraction((widened or statement["claim"])["gamma"])
+            self.residual.append((read(widened.get("set", noise["measurement"])), 1 + gamma))
+
+    def _prior(self) -> Facets:
+        facets, prior, axes = [], self.problem.get("prior", {}), la.identity(self.n * self.p)
+        for key, start in (("A", 0), ("B", self.n), ("offset", self.p - 1)):
+            for side, sign in (("lower", -1), ("upper", 1)):
+                for r, row in enumerate(prior.get(key, {}).get(side, [])):
+                    limits = enumerate([row] if key == "offset" else row, r * self.p + start)
+                    facets += [(la.stretched(sign, axes[k]), sign * Fraction(x)) for k, x in limits if x != "?"]
+        return facets
+
+    def _inequality(self, index: int) -> tuple[Vector, Fraction]:
+        step, which = divmod(index, len(self.witness["normals"]))
+        if step >= len(self.steps):
+            return self._prior()[index - len(self.steps) * len(self.witness["normals"])]
+        normal, (before, after) = la.vector(self.witness["normals"][which]), self.steps[step]
+        reaches = [(region.support(normal), factor) for region, factor in self.residual]
+        if any(reach is None for reach, _ in reaches):
+            raise OutOfReach("a noise set is unbounded")
+        room = sum(((reach or ZERO) * factor for reach, factor in reaches), ZERO)
+        z = la.vector(before) + self.constant
+        return [-d * x for d in normal for x in z], room - la.dot(normal, la.vector(after[: self.n]))
+
+    def _system(self, groups: Iterable[list[int]]) -> Facets:
+        return [self._inequality(index) for index in sorted({index for group in groups for index in group})]
+
+    def _row_of_box(self, r: int) -> Facets:
+        box = self.witness["box"]
+        center, probes = la.vector(box["center"][r]), la.transpose(la.matrix(box["probes"]))
+        sides = [(la.stretched(sign, probe), k) for k, probe in enumerate(probes) for sign in (1, -1)]
+        return [(side, la.dot(side, center) + Fraction(box["radius"][r][k])) for side, k in sides]
+
+    def box_holds_models(self) -> bool:
+        if self.n * self.p > MOST_UNKNOWNS:
+            raise OutOfReach(f"the model has more than {MOST_UNKNOWNS} entries")
+        system = self._system(bound["rows"] for bound in self.witness["box"]["bounds"])
+        separate = all(sum(map(bool, la.vector(normal))) == 1 for normal in self.witness["normals"])
+        for r in range(self.n):
+            start, end = r * self.p, (r + 1) * self.p
+            models = ByFacets([row for row in system if not separate or any(row[0][start:end])])
+            for side, limit in self._row_of_box(r):
+                reach = models.support([ZERO] * start + side + [ZERO] * (self.n * self.p - end))
+                if reach is None or reach > limit:
+                    return False
+        return True
+
+    def blocks(self) -> list[Block]:
+        if "box" in self.witness:
+            return [([r], [[row] for row in ByFacets(self._row_of_box(r)).vertices]) for r in range(self.n)]
+        blocks, p = [], self.p
+        for block in self.witness["hull"]:
+            rows, system = block["rows"], self._system(block["cover"])
+            own = [([x for r in rows for x in normal[r * p : (r + 1) * p]], limit) for normal, limit in system]
+            blocks.append((rows, [[v[k : k + p] for k in range(0, len(v), p)] for v in ByFacets(own).vertices]))
+        return blocks
