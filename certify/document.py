@@ -6,7 +6,9 @@ from typing import Any, NoReturn
 
 from certify.errors import Invalid, Rejected
 from certify.exact import Matrix, Rational, Vector, common_denominator, matrix, parse_number
-from certify.limits import MAX_BYTES, MAX_DEPTH, MAX_ROWS
+from certify.limits import MAX_BYTES, MAX_CONTAINERS, MAX_DEPTH, MAX_ROWS, MAX_VALUES, earn
+
+_CONTAINERS = (dict, list)
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -30,6 +32,8 @@ def parse_json(text: str) -> Any:
     """Parse JSON that has one reading only: no duplicate keys, no NaN, no bare reals."""
     if len(text) > MAX_BYTES:
         raise Invalid(f"the text is over the limit of {MAX_BYTES} characters")
+    if text.count(",") >= MAX_VALUES or text.count("[") + text.count("{") > MAX_CONTAINERS:
+        raise Invalid(f"the text is over the limit of {MAX_VALUES} values, or of {MAX_CONTAINERS} lists and tables")
     try:
         value = json.loads(
             text, object_pairs_hook=_unique, parse_float=_no_real, parse_int=_small_integer, parse_constant=_no_real
@@ -40,8 +44,8 @@ def parse_json(text: str) -> Any:
         raise Invalid(f"nesting is over the limit of {MAX_DEPTH} levels") from None
     level = [value]
     for _ in range(MAX_DEPTH):
-        parts = (part.values() if isinstance(part, dict) else part for part in level if isinstance(part, dict | list))
-        level = [child for part in parts for child in part if isinstance(child, dict | list)]
+        parts = (part.values() if isinstance(part, dict) else part for part in level if isinstance(part, _CONTAINERS))
+        level = [child for part in parts for child in part if isinstance(child, _CONTAINERS)]
     if level:
         raise Invalid(f"nesting is over the limit of {MAX_DEPTH} levels")
     try:
@@ -99,14 +103,19 @@ class Node:
         for child in self._children.values():
             child.require_all_read()
 
-    def items(self, count: int | None = None, most: int = MAX_ROWS) -> list["Node"]:
-        """The entries of a list: `count` of them, or else at least one."""
-        length = len(self._as(list, "a list"))
+    def _entries(self, count: int | None, most: int) -> list[Any]:
+        entries: list[Any] = self._as(list, "a list")
+        length = len(entries)
         if length > most:
             raise Invalid(f"{self.path}: {length} entries are over the limit of {most}")
         if length != (max(length, 1) if count is None else count):
             self.fail(f"has {length} entries, expected {'at least one' if count is None else count}")
-        return [self._child(index, f"{self.path}[{index}]") for index in range(length)]
+        earn(length)
+        return entries
+
+    def items(self, count: int | None = None, most: int = MAX_ROWS) -> list["Node"]:
+        """The entries of a list: `count` of them, or else at least one."""
+        return [self._child(index, f"{self.path}[{index}]") for index in range(len(self._entries(count, most)))]
 
     def table(self) -> dict[str, Any]:
         return dict(self._as(dict, "a table"))
@@ -132,8 +141,10 @@ class Node:
             raise Invalid(f"{self.path}: {error}") from None
 
     def vector(self, size: int | None = None) -> Vector:
-        values = [item.number() for item in self.items(size)]
-        self._children.clear()  # Numbers have no keys to account for, and a long log has many.
+        try:
+            values = list(map(parse_number, self._entries(size, MAX_ROWS)))
+        except (Invalid, TypeError):  # The slow way, with a node for each entry, names the place.
+            values = [item.number() for item in self.items(size)]
         try:
             common_denominator(values)
         except Invalid as error:

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterable, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context
+from functools import reduce
 
-from flint import fmpq, fmpq_mat, fmpz
+from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from certify.errors import Invalid
-from certify.limits import MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, MAX_PRODUCT_BITS, spend
+from certify.limits import MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, reserve, spend, spend_products
 
 Rational = fmpq
 Matrix = fmpq_mat
@@ -15,6 +16,7 @@ Vector = list[fmpq]
 
 ZERO, ONE = fmpq(0), fmpq(1)
 ROOT_BITS = 128
+SHORT_BITS = 512
 
 # FLINT's own parser reads "1 2/3" as 4 and stops at a NUL, so it only ever sees matched digits.
 _NUMBER = re.compile(r"(-?[0-9]+)(?:/([0-9]+)|(?:\.([0-9]+))?(?:[eE]([+-]?[0-9]{1,9}))?)")
@@ -35,13 +37,17 @@ def parse_number(text: str) -> Rational:
     power = int(exponent or 0)
     if abs(power) > MAX_EXPONENT:
         raise Invalid(f"the exponent {power} is over the limit of {MAX_EXPONENT}")
-    return fmpq(fmpz(whole + decimals)) * fmpq(10) ** (power - len(decimals))
+    digits, power = fmpz(whole + decimals), power - len(decimals)
+    return fmpq(digits * 10**power) if power >= 0 else fmpq(digits, 10**-power)
 
 
 def roughly(value: Rational) -> str:
     """Four significant digits, for messages only."""
-    context = Context(prec=4, Emax=MAX_EMAX, Emin=MIN_EMIN)
-    return f"{context.divide(int(value.p), int(value.q)):g}"
+    wide, narrow = (Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN) for digits in (40, 4))
+    # Converting a long number takes quadratic time, so its low bits are dropped first.
+    up, down = (max(0, part.bit_length() - SHORT_BITS) for part in (value.p, value.q))
+    ratio = wide.divide(int(value.p >> up), int(value.q >> down))
+    return f"{narrow.multiply(ratio, wide.power(2, up - down)):g}"
 
 
 def common_denominator(values: Iterable[Rational]) -> fmpz:
@@ -58,21 +64,59 @@ def bits(values: Iterable[Rational]) -> int:
     return max(map(fmpq.height_bits, values), default=0)
 
 
-def root_above(value: Rational) -> Rational:
-    """A bound on √value from above: exact for a square, else within 2^-ROOT_BITS of it, relatively."""
+def spend_on(operations: int, values: Sequence[Rational]) -> None:
+    """Pay for sums or comparisons of such values."""
+    longest = bits(values)
+    spend(operations, longest, longest if longest <= SHORT_BITS else max(value.q.bit_length() for value in values))
+
+
+def _denominator_bits(row: Vector) -> int:
+    distinct = set(map(fmpq.denom, row))
+    lengths = [part.bit_length() for part in distinct]
+    spend(len(distinct) - 1, sum(lengths), max(lengths))
+    return reduce(fmpz.lcm, distinct).bit_length()
+
+
+def _cleared_bits(source: Matrix) -> tuple[int, int]:
+    """Bounds on the length of a row over its common denominator, which is how FLINT works, and on that one's."""
+    longest, count = bits(source.entries()), source.nrows() * source.ncols()
+    spend(count, 0)
+    denominator = longest * source.ncols()
+    if denominator > SHORT_BITS:
+        denominator = max(map(_denominator_bits, source.tolist()))
+    reserve(count, longest + denominator)
+    return longest + denominator, denominator
+
+
+def _root(value: Rational) -> tuple[Rational, Rational]:
+    """Bounds on √value: exact for a square, else within 2^-ROOT_BITS of it, relatively."""
+    spend_products(4, value.height_bits(), value.height_bits())
+    spend_on(8, [value])
     root, remainder = (value.p * value.q << 2 * ROOT_BITS).sqrtrem()
-    return fmpq(root + 1 if remainder else root, value.q << ROOT_BITS)
+    return fmpq(root, value.q << ROOT_BITS), fmpq(root + 1 if remainder else root, value.q << ROOT_BITS)
+
+
+def root_below(value: Rational) -> Rational:
+    return _root(value)[0]
+
+
+def root_above(value: Rational) -> Rational:
+    return _root(value)[1]
 
 
 def dot(left: Sequence[Rational], right: Sequence[Rational]) -> Rational:
+    spend_products(len(left), bits(left), bits(right))
+    spend_on(2 * len(left), [*left, *right])
     return sum((a * b for a, b in zip(left, right, strict=True)), ZERO)
 
 
 def add(left: Vector, right: Vector) -> Vector:
+    spend_on(2 * len(left), left + right)
     return [a + b for a, b in zip(left, right, strict=True)]
 
 
 def matrix(rows: Sequence[Vector], columns: int) -> Matrix:
+    spend(len(rows) * columns, 0)
     return Matrix(len(rows), columns, [entry for row in rows for entry in row])
 
 
@@ -107,19 +151,20 @@ def column_range(source: Matrix, start: int, stop: int) -> Matrix:
 
 
 def absolute(source: Matrix) -> Matrix:
-    return Matrix(source.nrows(), source.ncols(), [abs(entry) for entry in source.entries()])
+    return matrix([list(map(abs, row)) for row in source.tolist()], source.ncols())
 
 
 def is_zero(source: Matrix) -> bool:
-    return not any(source.entries())
+    return source == Matrix(source.nrows(), source.ncols())
 
 
 def times(left: Matrix, right: Matrix) -> Matrix:
     """The product, paid for."""
-    entries, length = left.nrows() * right.ncols(), bits(left.entries()) + bits(right.entries())
-    if entries * (1024 + length) > MAX_PRODUCT_BITS:  # An entry takes about 1024 bits beside its digits.
-        raise Invalid(f"a product of {left.nrows()} by {right.ncols()} entries is over the limit on memory")
-    spend(entries * (1 + left.ncols() // 4), length)
+    (first, over), (second, under) = _cleared_bits(left), _cleared_bits(right.transpose())
+    entries = left.nrows() * right.ncols()
+    reserve(entries, first + second + over + under)
+    spend_products(entries * left.ncols(), first, second)
+    spend(entries, first + second, over + under)
     return left * right
 
 
@@ -137,20 +182,40 @@ def outer_square(vector: Vector) -> Matrix:
     return times(column(vector), column(vector).transpose())
 
 
+def _whole(row: Vector) -> tuple[fmpz_mat, fmpz]:
+    """Numerators, and their common denominator, which is positive."""
+    return matrix([row], len(row)).numer_denom()
+
+
 def row_maxima(left: Matrix, right: Matrix) -> Vector:
-    """The largest entry in each row of left · right, without holding the whole product."""
-    spend(left.nrows() * (1 + left.ncols() // 4) * right.ncols(), bits(left.entries()) + bits(right.entries()))
-    rows = left.tolist()
-    maxima: Vector = []
-    for start in range(0, len(rows), 64):
-        maxima += map(max, (matrix(rows[start : start + 64], left.ncols()) * right).tolist())
+    """The largest entry in each row of left · right. In whole numbers, since each fraction would cost a gcd."""
+    if right.ncols() == 1:
+        return times(left, right).entries()
+    (first, over), (second, under) = _cleared_bits(left), _cleared_bits(right.transpose())
+    entries = left.nrows() * right.ncols()
+    spend(entries + 4 * left.nrows(), 0)
+    spend_products(entries * left.ncols(), first, second)
+    spend_products(2 * entries, first + second, under)
+    spend(left.nrows(), first + second, over + under)
+    columns = list(map(_whole, right.transpose().tolist()))
+    numerators = fmpz_mat([whole.entries() for whole, _ in columns]).transpose()
+    scales, maxima = [scale for _, scale in columns], []
+    for row, row_scale in map(_whole, left.tolist()):
+        (best, best_scale), *others = zip((row * numerators).entries(), scales, strict=True)
+        for value, scale in others:
+            if value * best_scale > best * scale:
+                best, best_scale = value, scale
+        maxima.append(fmpq(best, best_scale * row_scale))
     return maxima
 
 
 def inverse(source: Matrix) -> Matrix | None:
     """The inverse, or None for a singular matrix."""
-    growth = sum(bits(row) + common_denominator(row).bit_length() for row in source.tolist())
-    spend(source.nrows() ** 3, growth)
+    size = source.nrows()
+    length = size * _cleared_bits(source)[0]
+    reserve(size**2, 2 * length)
+    spend_products(size**3, length, length)
+    spend(size**2, length)
     try:
         return source.inv()
     except ZeroDivisionError:

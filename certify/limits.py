@@ -1,43 +1,89 @@
-"""Bounds on size and work. FLINT aborts when memory runs out, so they are checked beforehand."""
+"""Bounds on size, work and memory. They can only refuse a statement: no verdict rests on them.
+
+FLINT cannot be interrupted, and aborts when memory runs out, so each step is paid for beforehand. The prices are
+nanoseconds on an ordinary core, as assurance/calibrate.py measures them. No clock is read.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from math import isqrt
 
 from certify.errors import Invalid
 
 MAX_BYTES = 200_000_000
+MAX_VALUES = 25_000_000
+MAX_CONTAINERS = 5_000_000
+MAX_DEPTH = 16
 MAX_SAMPLES = 1_000_000
 MAX_STATES = 32
 MAX_INPUTS = 32
 MAX_ROWS = 100_000
+MAX_NAME = 256
 MAX_DIGITS = 4_000
 MAX_EXPONENT = 400
 MAX_DENOMINATOR_BITS = 40_000
-MAX_PRODUCT_BITS = 2**33
-MAX_DEPTH = 16
-MAX_WORK = 300_000_000
 
-_work_left: ContextVar[int | None] = ContextVar("work_left", default=None)
+# Any statement may use this much work, and this many bytes in one step. Each entry of a list that is read adds more.
+MAX_WORK, WORK_PER_ENTRY = 12_000_000_000, 50_000
+MAX_MEMORY, MEMORY_PER_ENTRY = 2**28, 2**10
+MAX_UNMETERED_MEMORY = 2**31
+# A short log can leave a set of models with many corners, and each is checked.
+MAX_PAID_CORNERS, WORK_PER_CORNER = 25_000, 1_200_000
+
+
+@dataclass
+class Budget:
+    work: int
+    memory: int
+
+
+_budget: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 
 @contextmanager
-def work_budget() -> Iterator[None]:
+def work_budget() -> Iterator[Budget]:
     """Meter the arithmetic inside the block."""
-    token = _work_left.set(MAX_WORK)
+    budget = Budget(MAX_WORK, MAX_MEMORY)
+    token = _budget.set(budget)
     try:
-        yield
+        yield budget
     finally:
-        _work_left.reset(token)
+        _budget.reset(token)
 
 
-def spend(operations: int, bits: int) -> None:
-    """Pay in advance for `operations` steps on numbers `bits` long."""
-    left = _work_left.get()
-    if left is not None:
-        words = 1 + bits // 512
-        left -= operations * words * isqrt(words)
-        if left < 0:
+def earn(entries: int) -> None:
+    if budget := _budget.get():
+        budget.work += entries * WORK_PER_ENTRY
+        budget.memory += entries * MEMORY_PER_ENTRY
+
+
+def earn_corners(count: int) -> None:
+    if (budget := _budget.get()) and count <= MAX_PAID_CORNERS:
+        budget.work += count * WORK_PER_CORNER
+
+
+def _pay(price: int) -> None:
+    if budget := _budget.get():
+        budget.work -= 2_000 + price  # The first part is for the interpreter's work around each step.
+        if budget.work < 0:
             raise Invalid("the proof is over the limit on arithmetic: too many steps, or numbers too long")
-        _work_left.set(left)
+
+
+def spend(operations: int, bits: int, denominator_bits: int | None = None) -> None:
+    """Pay for steps on rationals `bits` long. Most of it goes on a gcd, which short denominators make quick."""
+    long, short = bits // 64, (bits if denominator_bits is None else denominator_bits) // 64
+    _pay(operations * (500 + (4 * long + 150 * short) * isqrt(short + 1)))
+
+
+def spend_products(count: int, bits: int, other_bits: int) -> None:
+    """Pay for products of whole numbers, inside FLINT."""
+    _pay(count * (25 + 4 * (max(bits, other_bits) // 64) * isqrt(min(bits, other_bits) // 64 + 1)))
+
+
+def reserve(entries: int, bits: int) -> None:
+    """Refuse to hold too many numbers at once. Each takes about 128 bytes beside its digits."""
+    budget = _budget.get()
+    if entries * (128 + bits // 8) > (budget.memory if budget else MAX_UNMETERED_MEMORY):
+        raise Invalid(f"a step on {entries} numbers of {bits} bits is over the limit on memory")

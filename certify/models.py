@@ -6,7 +6,7 @@ from itertools import product
 from math import prod
 
 from certify.dynamics import Term
-from certify.exact import Matrix, Vector, bits, matrix
+from certify.exact import Matrix, Vector, matrix
 from certify.limits import spend
 from certify.problem import Log
 
@@ -46,7 +46,7 @@ class Models:
     def corners(self) -> Iterator[Matrix]:
         """Every choice of one point from each block."""
         count = prod(block.points.nrows() for block in self.blocks)
-        spend(count * 32 * self.n * self.p, sum(bits(block.points.entries()) for block in self.blocks))
+        spend(count * 32, 0)  # Only a deposit, so that a hopeless count is refused at once.
         for choice in product(*(block.points.tolist() for block in self.blocks)):
             rows: dict[int, Vector] = {}
             for block, point in zip(self.blocks, choice, strict=True):

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from certify.document import Node
-from certify.exact import ONE, ZERO, Matrix, Rational, Vector, beside, common_denominator, matrix
-from certify.limits import MAX_INPUTS, MAX_ROWS, MAX_SAMPLES, MAX_STATES
+from certify.exact import ONE, ZERO, Matrix, Rational, Vector, beside, bits, common_denominator, matrix
+from certify.limits import MAX_INPUTS, MAX_NAME, MAX_ROWS, MAX_SAMPLES, MAX_STATES
 from certify.sets import SET_KEYS, Region, box, read_set
 
 SECTIONS = ("data", "model", "prior", "noise", "controller", "tube", "lyapunov", "constraints", "design", "mpc")
@@ -23,6 +24,10 @@ class Log:
     regressors: Matrix
     successors: Matrix
     runs: list[int]
+
+    @cached_property
+    def bits(self) -> int:
+        return max(bits(self.regressors.entries()), bits(self.successors.entries()))
 
 
 @dataclass(frozen=True)
@@ -55,13 +60,16 @@ class Problem:
 def _names(node: Node, key: str, most: int) -> list[str]:
     if key == "inputs" and (key not in node or node[key].value == []):
         return []
-    return [name.text() for name in node[key].items(most=most)]
+    names = [name.text() for name in node[key].items(most=most)]
+    if max(map(len, names)) > MAX_NAME:
+        node[key].fail(f"a name is over the limit of {MAX_NAME} characters")
+    return names
 
 
 def _read_log(node: Node, n: int, m: int, offset: bool) -> Log:
     regressors: list[Vector] = []
     successors: list[Vector] = []
-    runs = []
+    ends, runs = [], []
     for run in node.items(most=MAX_SAMPLES):
         *rows, last = run.items(most=MAX_SAMPLES - len(regressors))
         if not rows:
@@ -69,8 +77,9 @@ def _read_log(node: Node, n: int, m: int, offset: bool) -> Log:
         samples = [row.vector(n + m) for row in rows] + [last.vector(n)]
         regressors += [sample + [ONE] * offset for sample in samples[:-1]]
         successors += [sample[:n] for sample in samples[1:]]
+        ends.append(samples[-1])
         runs.append(len(rows))
-    common_denominator(value for row in regressors + successors for value in row)
+    common_denominator(value for row in regressors + ends for value in row)
     return Log(matrix(regressors, n + m + offset), matrix(successors, n), runs)
 
 

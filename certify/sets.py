@@ -26,7 +26,6 @@ from certify.exact import (
     stack,
     times,
 )
-from certify.limits import spend
 from certify.rules.definite import violating_direction
 
 SET_FORMS = (("box",), ("lower", "upper"), ("G", "h"), ("vertices",), ("generators", "center"), ("Q",), ("P", "level"))
@@ -59,7 +58,7 @@ class Region:
         if self.zonotope is not None:
             center, generators = self.zonotope
             spread = absolute(times(directions, generators.transpose()))
-            return add(apply(directions, center), [sum(row, ZERO) for row in spread.tolist()])
+            return add(apply(directions, center), apply(spread, [ONE] * generators.nrows()))
         if self.Q is not None:
             return [root_above(square) for square in quadratic_forms(self.Q, directions)]
         if self.bounds is not None:
@@ -74,7 +73,6 @@ class Region:
         if self.zonotope is not None and self.zonotope[1].nrows() <= most_generators:
             center, generators = self.zonotope
             count = generators.nrows()
-            spend(2**count * self.size, 0)
             signs = matrix([[ONE, *signs] for signs in product((-ONE, ONE), repeat=count)], count + 1)
             return times(signs, stack(matrix([center], self.size), generators))
         return self.outer_points if self.vertices is None else self.vertices

@@ -1,7 +1,8 @@
 """Rule `cone_cover`: a list of points is complete, without enumerating anything."""
 
 from certify.document import Node
-from certify.exact import Matrix, Rational, Vector, apply, dot, inverse, matrix
+from certify.exact import ONE, Matrix, Rational, Vector, apply, dot, inverse, matrix
+from certify.limits import reserve
 from certify.rules.farkas import Inequalities
 
 
@@ -14,13 +15,14 @@ def check_cone_cover(system: Inequalities, g: Rational, witness: Node) -> Matrix
     size = system.size
     ridges: dict[frozenset[int], list[tuple[Vector, Vector, Node]]] = {}
     points: dict[str, Vector] = {}
-    for basis in witness.items():
-        indices = [index.index(system.count) for index in basis.items(size)]
+    bases = [(basis, [index.index(system.count) for index in basis.items(size)]) for basis in witness.items()]
+    reserve(len(bases) * size**2, 0)
+    for basis, indices in bases:
         rows = [system.row(index) for index in indices]
         solver = inverse(matrix([row[:size] for row in rows], size))
         if solver is None:
             basis.reject("cone_cover", "the rows are not independent")
-        point = apply(solver, [row[size] + row[size + 1] * g for row in rows])
+        point = apply(solver, [dot(row[size:], [ONE, g]) for row in rows])
         points[str(point)] = point
         # Column k of the inverse vanishes on the ridge without row k, and is 1 on row k.
         for index, row, normal in zip(indices, rows, solver.transpose().tolist(), strict=True):

@@ -1,7 +1,7 @@
 """What a log says about Θ: rules `rank`, `model_hull` and `model_box`."""
 
 from certify.document import Node
-from certify.exact import ZERO, Matrix, Rational, Vector, dot, inverse, matrix, roughly, times
+from certify.exact import ZERO, Matrix, Rational, Vector, bits, dot, inverse, matrix, roughly, times
 from certify.limits import spend
 from certify.models import Block, ModelBox
 from certify.problem import Log, Problem
@@ -38,12 +38,13 @@ def consistency(problem: Problem, log: Log, V: Region | None, normals: Matrix) -
     logged = log.regressors.nrows() * q
 
     def row(index: int) -> Vector:
-        spend(n * p, 0)
+        spend(n + p + n * p // 4, 0)
         if index >= logged:
             r, k, sign, limit = problem.prior[index - logged]
             return [Rational(sign) if place == r * p + k else ZERO for place in range(n * p)] + [limit, ZERO]
         i, j = divmod(index, q)
         z = [log.regressors[i, k] for k in range(p)]
+        spend(p * sum(map(bool, directions[j])) + 2, bits([*z, *directions[j], process[j], measurement[j]]))
         reached = dot(directions[j], [log.successors[i, r] for r in range(n)])
         left = [entry for d in directions[j] for entry in ([-d * value for value in z] if d else [ZERO] * p)]
         return [*left, process[j] + measurement[j] - reached, measurement[j]]

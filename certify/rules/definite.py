@@ -8,6 +8,7 @@ from certify.limits import spend
 def _eliminate(source: Matrix, strict: bool) -> tuple[Vector, Vector | None]:
     """The pivots of a symmetric matrix, and an x with xᵀMx < 0 (if `strict`, ≤ 0) where there is one."""
     rows, size = source.tolist(), source.nrows()
+    spend(4 + size**2, bits(source.entries()))  # For the sums that made the matrix.
     pivots: Vector = []
     for k, row in enumerate(rows):
         coupled = [j for j in range(k + 1, size) if row[j]]
@@ -22,7 +23,7 @@ def _eliminate(source: Matrix, strict: bool) -> tuple[Vector, Vector | None]:
                     x[i] = -dot(rows[i][i + 1 :], x[i + 1 :]) / pivots[i]
             return pivots, x
         pivots.append(row[k])
-        spend(len(coupled) ** 2, bits(row))
+        spend(len(coupled) * (len(coupled) + 2), bits(row))
         # Only the upper triangle is kept up to date.
         for position, i in enumerate(coupled):
             factor = row[i] / row[k]

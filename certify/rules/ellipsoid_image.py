@@ -1,13 +1,12 @@
 """Rule `ellipsoid_image`: a sum of terms stays inside an ellipsoid, for every model."""
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
-from math import prod
 
 from certify.document import Node
 from certify.dynamics import Term
 from certify.exact import ZERO, Matrix, Rational, add, outer_square, times
-from certify.limits import spend
 from certify.models import Models
 from certify.rules.quadratic import check_quadratic, check_sum_of_ellipsoids, pieces
 
@@ -24,9 +23,8 @@ def split_shapes(terms: list[Term], split: list[int], where: Node) -> Iterator[l
             where.reject("ellipsoid_image", f"the set of {term.name!r} has no list of points to split it by")
         choices.append([add(row, term.shift) for row in times(points, term.lift.transpose()).tolist()])
     size = terms[0].lift.nrows()
-    spend(prod(map(len, choices)) * 16 * size**2, 0)
     for choice in product(*choices):
-        yield [*whole, outer_square([sum(entries, ZERO) for entries in zip([ZERO] * size, *choice, strict=True)])]
+        yield [*whole, outer_square(reduce(add, choice, [ZERO] * size))]
 
 
 def check_ellipsoid_image(cases: list[Models], terms: list[Term], Q: Matrix, witness: Node) -> Rational:

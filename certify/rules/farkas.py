@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from certify.document import Node
-from certify.exact import ZERO, Matrix, Vector, bits, column, matrix, roughly
-from certify.limits import spend
+from certify.exact import ZERO, Matrix, Rational, Vector, apply, bits, matrix, roughly, spend_on
+from certify.limits import reserve, spend
 
 
 @dataclass(frozen=True)
@@ -24,12 +24,21 @@ def inequalities_of(G: Matrix, h: Vector) -> Inequalities:
 
 def check_farkas(system: Inequalities, witness: Node) -> Vector:
     """Prove the inequality Σ y_i·row(i), for weights y ≥ 0, and return it. Sound by proofs/farkas.md."""
-    rows = [system.row(index.index(system.count)) for index in witness["rows"].items(most=2 * system.size + 2)]
-    weights = witness["weights"].vector(len(rows))
+    indices = [index.index(system.count) for index in witness["rows"].items(most=2 * system.size + 2)]
+    weights = witness["weights"].vector(len(indices))
     if min(weights) < 0:
         witness.reject("farkas", f"the weight {roughly(min(weights))} is negative")
-    spend(len(rows) * len(rows[0]), bits(weights) + sum(map(bits, rows)))
-    return (column(weights).transpose() * matrix(rows, system.size + 2)).entries()
+    reserve(len(indices) * system.size, 0)
+    return apply(matrix(list(map(system.row, indices)), system.size + 2).transpose(), weights)
+
+
+def _ray(direction: Vector) -> tuple[str, Rational]:
+    """A name that two directions share only if they point the same way, and a length along that ray."""
+    used = {axis: entry for axis, entry in enumerate(direction) if entry}
+    spend(len(direction) // 4 + 8 * len(used), 0)
+    spend(len(used), bits(used.values()))
+    length = abs(next(iter(used.values()), ZERO))
+    return str({axis: entry / length for axis, entry in used.items()}), length
 
 
 class Consequences:
@@ -40,22 +49,21 @@ class Consequences:
         self._limits: dict[str, Vector] = {}
         for witness in witnesses.items():
             *direction, constant, slope = check_farkas(system, witness)
-            scale = max(map(abs, direction))
-            if scale == 0:
+            ray, length = _ray(direction)
+            if length == 0:
                 witness.reject("farkas", "the combination has no direction")
-            self._limits[str([entry / scale for entry in direction])] = [constant / scale, slope / scale]
+            self._limits[ray] = [constant / length, slope / length]
 
     def limit(self, direction: Vector) -> Vector:
         """(a, b) such that directionᵀx ≤ a + b·g."""
-        scale = max(map(abs, direction))
-        if scale == 0:
+        ray, length = _ray(direction)
+        if length == 0:
             return [ZERO, ZERO]
-        spend(len(direction), bits(direction))
-        limit = self._limits.get(str([entry / scale for entry in direction]))
-        if limit is None:
+        if ray not in self._limits:
             shown = ", ".join(map(roughly, direction[:12]))
             self._where.reject("farkas", f"no witness bounds the direction ({shown})")
-        return [entry * scale for entry in limit]
+        spend_on(4, [length, *self._limits[ray]])
+        return [entry * length for entry in self._limits[ray]]
 
     def support(self, directions: Matrix) -> Vector:
         """Upper bounds, for a system that does not depend on g."""

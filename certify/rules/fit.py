@@ -1,7 +1,8 @@
 """Rules `fit` and `history`: a model that explains the log. Without one, every claim would be true."""
 
 from certify.document import Node
-from certify.exact import ONE, Matrix, Rational, Vector, add, apply, column_range, matrix, times
+from certify.exact import ONE, Matrix, Rational, Vector, add, apply, bits, column_range, matrix, times
+from certify.limits import reserve, spend
 from certify.problem import Log, Problem
 from certify.rules.gain import gain_within, squared_gauge
 from certify.sets import Region
@@ -41,6 +42,9 @@ def check_fit(problem: Problem, log: Log, V: Region | None, gamma: Rational, wit
         for exception in witness["exceptions"].items(most=len(parts)) if "exceptions" in witness else []:
             parts[exception["row"].index(len(parts))] = exception["process"].vector(n)
         process = matrix(parts, n)
+        length = bits(residuals.entries()) + bits(process.entries()) + gain.height_bits()
+        reserve(len(parts) * n, 2 * length)
+        spend(2 * len(parts) * n, length // 2)
         _require_inside(V, (residuals - process) / (1 + gain), "residual", witness, "fit")
     _require_inside(problem.sets["process"], process, "process noise", witness, "fit")
 

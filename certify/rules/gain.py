@@ -6,7 +6,21 @@ none assumes a bound in order to prove it.
 
 from certify.document import Node
 from certify.dynamics import open_loop, plain
-from certify.exact import ONE, ZERO, Matrix, Rational, Vector, congruence, identity, inverse, matrix, roughly, times
+from certify.exact import (
+    ONE,
+    ZERO,
+    Matrix,
+    Rational,
+    Vector,
+    congruence,
+    identity,
+    inverse,
+    matrix,
+    roughly,
+    row_maxima,
+    spend_on,
+    times,
+)
 from certify.limits import spend
 from certify.models import no_plant
 from certify.problem import Log, Problem
@@ -40,8 +54,8 @@ def squared_gauge(V: Region, point: Vector, where: Node) -> Rational:
     """‖point‖_V²: the square of the least t ≥ 0 with point ∈ t V."""
     if V.Q is not None:
         return quadratic_forms(_metric(V.Q, where), matrix([point], V.size))[0]
-    heights = matrix(unit_facets(V, where), V.size) * Matrix(V.size, 1, point)
-    return max(ZERO, *heights.entries()) ** 2
+    (height,) = row_maxima(matrix([point], V.size), matrix(unit_facets(V, where), V.size).transpose())
+    return max(ZERO, height) ** 2
 
 
 def has_gauge(V: Region) -> bool:
@@ -75,6 +89,7 @@ def check_gain_polytope(problem: Problem, log: Log, V: Region, gamma: Rational, 
         for point in points.tolist():
             padded = point + [ZERO] * (problem.p - problem.n)
             constant, slope = proved.limit([-f * v for f in facet for v in padded])
+            spend_on(4, [constant, slope, gamma])
             if slope >= 1:
                 witness.reject("gain_polytope", f"across facet {index} the bound grows as fast as the gain")
             if constant + slope * gamma > gamma:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from certify.document import Node
 from certify.dynamics import Term
-from certify.exact import Rational, Vector
+from certify.exact import Rational, Vector, bits
+from certify.limits import spend
 from certify.models import Models
 from certify.rules.ellipsoid_image import check_ellipsoid_image
 from certify.rules.polytope_image import check_polytope_image
@@ -29,4 +30,5 @@ def check_image(cases: list[Models], terms: list[Term], target: Region, scale: R
         witness.reject("polytope_image", "a set given by vertices or generators needs its `facets`")
     witness.only()
     G, h = target.facets
+    spend(len(h), bits([scale, *h]))
     return Evidence("polytope_image", check_polytope_image(cases, terms, (G, [scale * limit for limit in h]), witness))

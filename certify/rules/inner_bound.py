@@ -14,7 +14,7 @@ from certify.exact import (
     identity,
     is_zero,
     matrix,
-    root_above,
+    root_below,
     roughly,
     row_maxima,
     times,
@@ -29,7 +29,7 @@ KEPT_BITS = 64
 def _reached(region: Region, directions: Matrix) -> Vector:
     """For each row c, a value of cᵀx that the set reaches or passes."""
     if region.Q is not None:
-        return [square and square / root_above(square) for square in quadratic_forms(region.Q, directions)]
+        return list(map(root_below, quadratic_forms(region.Q, directions)))
     if region.zonotope is not None:
         return region.support(directions)
     points = region.points(0)
@@ -54,12 +54,13 @@ def least_half_widths(model: Matrix, terms: list[Term], steps: int) -> Vector:
     numerators, denominator = loop.numer_denom()
     power, scale, widths = identity(n), fmpz(1), [ZERO] * n
     for _ in range(steps):
-        spend(n, scale.bit_length())
+        spend(4 * n * len(terms), scale.bit_length(), denominator.bit_length())
         for term, noise in zip(terms[1:], noises, strict=True):
             if not is_zero(noise):
                 directions = times(power, noise)
                 spans = add(_reached(term.region, directions), _reached(term.region, -directions))
-                widths = add(widths, [_rounded_down(span, scale) for span in spans or [ZERO] * n])
+                for axis, span in enumerate(spans):
+                    widths[axis] += _rounded_down(span, scale)
         power, scale = times(power, Matrix(numerators)), scale * denominator
     return [width / 2 for width in widths]
 

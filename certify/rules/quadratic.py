@@ -12,6 +12,8 @@ from certify.exact import (
     add,
     apply,
     beside,
+    bits,
+    column_range,
     congruence,
     diagonal,
     identity,
@@ -23,7 +25,7 @@ from certify.exact import (
     stack,
     times,
 )
-from certify.limits import spend
+from certify.limits import reserve, spend
 from certify.models import ModelBox, Models
 from certify.problem import Log
 from certify.rules.definite import check_definite
@@ -38,6 +40,7 @@ def pieces(term: Term, where: Node) -> list[Matrix]:
         where.reject("sum_of_ellipsoids", f"the set of {term.name!r} is neither an ellipsoid nor a zonotope")
     center, generators = region.zonotope
     segments = times(generators, term.lift.transpose()).tolist()
+    reserve(len(segments) * term.lift.nrows() ** 2, 0)
     return [outer_square(segment) for segment in [*segments, add(apply(term.lift, center), term.shift)]]
 
 
@@ -46,11 +49,13 @@ def check_sum_of_ellipsoids(shapes: list[Matrix], size: int, witness: Node) -> M
 
     Needs λ > 0 and Σ λ ≤ 1; zero shapes take no weight. Sound by proofs/sum_of_ellipsoids.md.
     """
+    spend(len(shapes) * (4 + size**2 // 16), 0)
     shapes = [shape for shape in shapes if not is_zero(shape)]
     weights = witness.vector(len(shapes))
     if any(weight <= 0 for weight in weights) or sum(weights) > 1:
         witness.reject("sum_of_ellipsoids", "the weights must be positive and add up to at most 1")
-    spend(len(shapes) * size**2, sum(weight.height_bits() for weight in weights))  # Each weight lengthens the sum.
+    lengths = [bits([weight, *shape.entries()]) for shape, weight in zip(shapes, weights, strict=True)]
+    spend(len(shapes) * size**2, 2 * sum(lengths), max(lengths, default=0))  # Each summand lengthens the sum.
     return sum((shape / weight for shape, weight in zip(shapes, weights, strict=True)), Matrix(size, size))
 
 
@@ -60,10 +65,12 @@ def check_vertex_lmi(models: Models, S: Matrix, N: Matrix, witness: Node) -> Rat
         witness.reject("vertex_lmi", "no vertices of the set of models were proved")
     n, p = models.n, models.p
     top, bottom = row_range(S, 0, n), row_range(S, n, n + p)
+    fixed, mixed, inner = N - column_range(top, 0, n), column_range(bottom, 0, n), column_range(bottom, n, n + p) / 2
     margins = []
     for model in models.corners():
-        image = (top + model * bottom).transpose()
-        margins.append(check_definite(N - row_range(image, 0, n) - model * row_range(image, n, n + p), witness))
+        # [I Θ] S [I Θ]ᵀ = S₁₁ + X + Xᵀ, with X = Θ (S₂₁ + S₂₂ Θᵀ/2), because S is symmetric.
+        X = times(model, mixed + times(inner, model.transpose()))
+        margins.append(check_definite(fixed - X - X.transpose(), witness))
     return min(margins)
 
 
@@ -74,6 +81,9 @@ def weighted_samples(log: Log, witness: Node) -> tuple[Matrix, Rational]:
     weights = witness["weights"].vector(len(chosen))
     if min(weights) < 0:
         witness.reject("s_procedure", f"the multiplier {roughly(min(weights))} is negative")
+    length = bits(weights) + log.bits
+    reserve(2 * len(chosen) * (n + p), 2 * length)
+    spend(2 * len(chosen) * (n + p), length)
     rows = [[log.successors[i, k] for k in range(n)] + [-log.regressors[i, k] for k in range(p)] for i in chosen]
     weighted = [[weight * entry for entry in row] for weight, row in zip(weights, rows, strict=True)]
     return times(matrix(rows, n + p).transpose(), matrix(weighted, n + p)), sum(weights, ZERO)

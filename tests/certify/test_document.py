@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 from certify import parse_json
 from certify.document import Node
-from certify.exact import Matrix, inverse, parse_number, root_above, times
-from certify.limits import MAX_WORK, spend, work_budget
+from certify.exact import inverse, parse_number, root_above, root_below, roughly, row_maxima
 from tests.certify.build import SEEDED, expect_call, fraction, mat, number
 
 
@@ -57,6 +56,39 @@ def test_roots_are_from_above_and_close(value):
     assert root_above(number(value**2)) == number(value)
 
 
+@SEEDED
+@given(st.fractions(min_value=0))
+def test_roots_are_from_below_and_close(value):
+    root = fraction(root_below(number(value)))
+    assert root**2 <= value <= (root * (1 + Fraction(1, 2**127))) ** 2
+    assert root_below(number(value**2)) == number(value)
+
+
+@SEEDED
+@given(st.integers(1, 3), st.data())
+def test_row_maxima_against_fractions(size, data):
+    rows = st.lists(st.lists(st.fractions(-9, 9, max_denominator=12), min_size=size, max_size=size), min_size=1)
+    left, right = data.draw(rows), data.draw(rows)
+    expected = [max(sum(a * b for a, b in zip(row, other, strict=True)) for other in right) for row in left]
+    assert list(map(fraction, row_maxima(mat(left), mat(right).transpose()))) == expected
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (number(0), "0"),
+        (number("-1/2"), "-0.5"),
+        (number("2/3"), "0.6667"),
+        (number(123456), "1.235e+5"),
+        (number(-10) ** 1_000_001 / 3, "-3.333e+1000000"),
+        (2 / number(10) ** 1_000_000 / 3, "6.667e-1000001"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_four_digits_of_any_number(value, text):
+    assert roughly(value) == text
+
+
 @pytest.mark.parametrize(
     ("text", "pattern"),
     [
@@ -93,15 +125,7 @@ def test_a_fault_names_its_place():
     expect_call(r"top\.a\[1\]: 'c' is not used", node.require_all_read)
 
 
-def test_work_is_metered_only_inside_a_budget():
-    with work_budget():
-        spend(MAX_WORK, 0)
-        expect_call("Invalid: .*limit on arithmetic", spend, 1, 0)
-    spend(MAX_WORK + 1, 0)
-
-
-def test_sizes_are_refused_before_the_arithmetic():
-    expect_call("Invalid: .*limit on memory", times, Matrix(4000, 1), Matrix(1, 4000))
+def test_a_long_common_denominator_is_refused():
     expect_call("Invalid: .*common denominator", Node([f"1/{10**3000 + k}" for k in range(8)], "row").vector)
 
 

@@ -56,8 +56,3 @@ def test_it_needs_one_known_model():
     edits = {"claim.inner": [0], "proof.inner": {"steps": 1}}
     expect(LOGGED, edits, "one known model")
     expect(KNOWN, {**edits, "problem.model": {"vertices": [{"A": [[2]], "B": [[3]]}] * 2}}, "one known model")
-
-
-def test_a_growing_denominator_is_paid_for():
-    edits = {"problem.model": {"A": [[f"1/{10**3900}"]]}, "claim.K": [], "problem.noise.process": {"box": [0]}}
-    expect(KNOWN, {**edits, "claim.inner": [0], "proof.inner": {"steps": 20_000}}, "Invalid: .*limit on arithmetic")

@@ -1,7 +1,6 @@
 import pytest
 
 from certify.dynamics import Term
-from certify.limits import work_budget
 from certify.rules.quadratic import check_sum_of_ellipsoids, pieces
 from tests.certify.build import EPS, expect_call, mat, region, vector, witness
 
@@ -38,9 +37,3 @@ def test_pieces(form, expected):
 
 def test_a_hull_has_no_pieces():
     expect_call("neither", pieces, Term("noise", region({"vertices": [[1]]}, 1), mat([[1]]), vector([0])), witness({}))
-
-
-def test_weights_built_to_lengthen_the_sum_are_refused():
-    weights = [f"{10**1900 + k}/{10**1905}" for k in range(1000)]
-    with work_budget():
-        expect_call("Invalid: .*limit on arithmetic", check_sum_of_ellipsoids, [mat([[1]])] * 1000, 1, witness(weights))

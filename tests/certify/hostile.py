@@ -1,0 +1,366 @@
+"""Certificates built to hang or crash a checker, and a way to run `tubecert verify` on them under caps.
+
+Each maker returns a statement, or the text of a whole file.
+"""
+
+import json
+import subprocess
+import sys
+from itertools import product
+from pathlib import Path
+from random import Random
+
+from sympy import primerange
+
+from certify import FORMAT
+from tests.certify.build import BOXED, KNOWN, LOGGED, MEASURED, changed, contracting, data, written
+
+ROOT = Path(__file__).resolve().parents[2]
+CAPS = {"RLIMIT_AS": 2**30, "RLIMIT_CPU": 120, "RLIMIT_CORE": 0}
+CASES = {}
+
+
+def verify_under_caps(made, path, work=None):
+    """Run the command in a child process. `work` replaces the base of the work budget."""
+    path.write_text(made if isinstance(made, str) else certificate(made), encoding="utf-8")
+    program = [
+        "import resource, sys",
+        *(f"resource.setrlimit(resource.{name}, ({cap}, {cap}))" for name, cap in CAPS.items()),
+        "import certify.limits, tubecert.cli",
+        *[f"certify.limits.MAX_WORK = {work}"] * (work is not None),
+        "sys.exit(tubecert.cli.main())",
+    ]
+    command = [sys.executable, "-c", "\n".join(program), "verify", str(path)]
+    return subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, check=False)
+
+
+def certificate(statement):
+    return json.dumps({"statement": written(statement), "signatures": []}, separators=(",", ":"))
+
+
+def refused_for(reason):
+    def register(maker):
+        CASES[maker.__name__] = maker, reason
+        return maker
+
+    return register
+
+
+def grid(rows, columns, entry):
+    return [[entry(i, j) for j in range(columns)] for i in range(rows)]
+
+
+def eye(size, scale=1):
+    return grid(size, size, lambda i, j: scale if i == j else 0)
+
+
+def noise_of(digits):
+    """Entries of that many digits."""
+    random = Random(digits)
+    return lambda *_: random.randrange(10 ** (digits - 1), 10**digits)
+
+
+def dominant(size, digits):
+    """A definite matrix whose minors are as long as they can be."""
+    table = grid(size, size, noise_of(digits - 3))
+    return grid(size, size, lambda i, j: table[min(i, j)][max(i, j)] * (999 if i == j else 1))
+
+
+def axes(size):
+    return eye(size) + eye(size, -1)
+
+
+def plant(size, A=None, noise=None, tube=None, **edits):
+    """A closed loop, by default with box noise and a box for a tube."""
+    statement = {
+        "format": FORMAT,
+        "problem": {"model": {"A": A or eye(size, 0.5)}, "noise": {"process": noise or {"box": [1] * size}}},
+        "claim": {"K": [], "signal": "state", "tube": tube or {"G": axes(size), "h": [9] * (2 * size)}},
+        "proof": {"sets": {"process": {}, "tube": {}}, "invariance": {}},
+    }
+    return changed(statement, edits)
+
+
+def fan(count):
+    """The normals of a polygon, in order, and its cover."""
+    half = [[count // 4 - k, 1] for k in range(count // 2)]
+    return half + [[-a, -b] for a, b in half], [[k, (k + 1) % count] for k in range(count)]
+
+
+def polygon(count, limit):
+    G, cover = fan(count)
+    return {"G": G, "h": [limit + a**2 for a, _ in G]}, {"point": [0, 0], "cover": cover}
+
+
+def logged(size, runs, noise, **edits):
+    problem = {"data": data(*runs), "noise": {"process": noise}}
+    return plant(size, **{"problem": problem, "proof.fit": {"model": eye(size, 0)}, **edits})
+
+
+def unit_log(size, **edits):
+    """One sample along each axis, so that each entry of A lies within ±1/100."""
+    return logged(size, [[row, [0] * size] for row in eye(size, 100)], {"box": [1] * size}, **edits)
+
+
+@refused_for("exponent")
+def huge_exponent():
+    return changed(KNOWN, {"claim.K": [["1e999999999"]]})
+
+
+@refused_for("characters is over the limit")
+def long_number():
+    return changed(KNOWN, {"claim.K": [["9" * 5_000_000]]})
+
+
+@refused_for("as a string")
+def long_bare_integer():
+    return "[" + "9" * 5_000_000 + "]"
+
+
+@refused_for("nesting")
+def deep_lists():
+    return "[" * 1_000_000 + "]" * 1_000_000
+
+
+@refused_for("nesting")
+def deep_tables():
+    return '{"a":' * 500 + "1" + "}" * 500
+
+
+@refused_for("lists and tables")
+def millions_of_lists():
+    return "[" + "[]," * 15_000_000 + "[]]"
+
+
+@refused_for("over the limit of 32")
+def many_states():
+    return changed(KNOWN, {"problem.model.A": [[]] * 100_000})
+
+
+@refused_for("over the limit of 100000")
+def long_witness_list():
+    return changed(BOXED, {"proof.models.box.bounds": [{}] * 1_000_000})
+
+
+@refused_for("name is over the limit")
+def long_name():
+    return changed(KNOWN, {"problem.model.states": ["x" * 5_000_000]})
+
+
+@refused_for("over the limit of 16")
+def many_signatures():
+    return json.dumps({"statement": written(KNOWN), "signatures": [{}] * 100_000})
+
+
+@refused_for("not between")
+def enormous_steps():
+    return changed(KNOWN, {"claim.inner": [0], "proof.inner": {"steps": 10**14}})
+
+
+@refused_for("common denominator")
+def coprime_denominators():
+    return changed(LOGGED, {"problem.data.samples": [[[f"1/{p}", 1] for p in primerange(10**5)] + [[0]]]})
+
+
+@refused_for("limit on memory")
+def log_that_swells_over_its_denominator():
+    rows = [[f"1/{p}", 1] for p in primerange(27_000)] + [[1, 1]] * 100_000
+    return changed(LOGGED, {"problem.data.samples": [[*rows, [0]]]})
+
+
+@refused_for("limit on")
+def long_elimination():
+    return plant(32, tube={"Q": dominant(32, 3990)})
+
+
+@refused_for("limit on")
+def elimination_from_exponents():
+    entry = noise_of(3)
+    table = grid(32, 32, lambda i, j: f"{entry()}e{400 if i == j else (-400, 390)[(i * j + j) % 3 == 0]}")
+    return plant(32, tube={"Q": grid(32, 32, lambda i, j: table[min(i, j)][max(i, j)])})
+
+
+@refused_for("limit on")
+def long_inverse():
+    return plant(32, noise={"P": dominant(32, 1000), "level": 1})
+
+
+@refused_for("limit on")
+def many_inverses():
+    entry = noise_of(30)
+    description = {"point": [0] * 16, "cover": [list(range(16))] * 5_000}
+    return plant(16, tube={"G": grid(16, 16, entry), "h": [1] * 16}, **{"proof.sets.tube": description})
+
+
+@refused_for("limit on")
+def many_wide_bases():
+    description = {"point": [0] * 32, "cover": [list(range(32))] * 30_000}
+    return plant(32, tube={"G": eye(32), "h": [1] * 32}, **{"proof.sets.tube": description})
+
+
+@refused_for("limit on")
+def facets_times_vertices():
+    tube, description = polygon(20_000, 10**9)
+    return plant(2, tube=tube, **{"proof.sets.tube": description})
+
+
+@refused_for("limit on")
+def facets_times_long_vertices():
+    tube, description = polygon(600, 1)
+    tube["h"] = [f"{10**1990}/{entry}" for (entry,) in grid(600, 1, noise_of(1900))]
+    return plant(2, tube=tube, **{"proof.sets.tube": description})
+
+
+@refused_for("limit on")
+def facets_times_generators():
+    tube = {"G": [[1], [-1]] * 10_000, "h": [10**9] * 20_000}
+    return plant(1, noise={"generators": [[1]] * 20_000}, tube=tube)
+
+
+@refused_for("limit on")
+def facets_times_models():
+    tube = {"G": [[1], [-1]] * 2_500, "h": [9] * 5_000}
+    return plant(1, tube=tube, **{"problem.model": {"vertices": [{"A": [[0]]}] * 5_000}})
+
+
+@refused_for("limit on")
+def models_times_states():
+    models = {"vertices": [{"A": eye(2, 0)}] * 3_000}
+    return plant(2, noise={"generators": [[0, 0]] * 20_000}, **{"problem.model": models})
+
+
+@refused_for("limit on")
+def facets_times_samples():
+    noise = {"G": [[1], [-1]] * 10_000, "h": [9] * 20_000}
+    return logged(1, [[[1]] * 20_000], noise)
+
+
+@refused_for("limit on")
+def flat_ellipsoid_times_samples():
+    Q = [[*row, 0] for row in dominant(7, 400)] + [[0] * 8]
+    runs = [[row, [0] * 8] for row in eye(8)] + [[[0] * 8] * 3_000]
+    return logged(8, runs, {"Q": Q})
+
+
+@refused_for("limit on")
+def astronomical_corners():
+    size = 6
+    signs = list(product((0, size), repeat=size))
+    covers = [[[2 * size * k + r + s for k, s in enumerate(choice)] for choice in signs] for r in range(size)]
+    hull = [{"rows": [r], "cover": cover} for r, cover in enumerate(covers)]
+    return contracting(unit_log(size, **{"proof.models": {"normals": axes(size), "hull": hull}}), 0, {}, eye(size))
+
+
+@refused_for("limit on")
+def corners_with_long_numbers():
+    size = 4
+    signs = list(product((0, size), repeat=size))
+    covers = [[[2 * size * k + r + s for k, s in enumerate(choice)] for choice in signs] for r in range(size)]
+    hull = [{"rows": [r], "cover": cover} for r, cover in enumerate(covers)]
+    statement = unit_log(size, **{"proof.models": {"normals": axes(size), "hull": hull}})
+    return contracting(statement, 0, {}, dominant(size, 100))
+
+
+@refused_for("limit on")
+def wide_farkas_witnesses():
+    bounds = [{"rows": [0] * 500, "weights": [1] * 500}] * 300
+    box = {"center": eye(32, 0), "radius": eye(32), "probes": eye(32), "bounds": bounds}
+    return unit_log(32, **{"proof.models": {"normals": [[1] * 32], "box": box}})
+
+
+@refused_for("limit on")
+def farkas_witnesses_on_long_rows():
+    G = [[f"{a}/{b}", f"{b}/{a}"] for a, b in grid(6, 2, noise_of(1990))]
+    bounds = [{"rows": list(range(6)), "weights": [1] * 6}] * 5_000
+    return plant(2, tube={"G": G, "h": [1] * 6}, **{"proof.sets.tube": {"point": [0, 0], "bounds": bounds}})
+
+
+@refused_for("limit on")
+def one_long_sample_many_times():
+    runs = [[row, [0] * 8] for row in dominant(8, 1000)]
+    part = {"samples": {"rows": [0] * 100_000, "weights": [1] * 100_000}, "residual": [0.1] * 8}
+    return contracting(logged(8, runs, {"box": [1] * 8}), 0, part, eye(8))
+
+
+@refused_for("limit on")
+def long_gain_times_samples():
+    gain = f"{10**1990}/{10**1990 + 1}"
+    edits = {"problem.data.samples": [[["1/3"]] * 100_000], "problem.prior": {"gamma": 2}, "claim.gamma": 2}
+    fit = {"model": [[2]], "gain": gain, "probe": [1], "share": [[0, 0]]}
+    return changed(MEASURED, {**edits, "proof.gain": {"rule": "prior"}, "proof.fit": fit})
+
+
+@refused_for("limit on")
+def many_shapes():
+    witness = {"parts": [{"weights": [1]}]}
+    return plant(32, noise={"generators": [[1] * 32] * 10_000}, tube={"Q": eye(32)}, **{"proof.invariance": witness})
+
+
+@refused_for("limit on")
+def weights_that_lengthen_a_sum():
+    weights = [f"{entry}e-400" for (entry,) in grid(20_000, 1, noise_of(40))]
+    witness = {"parts": [{"weights": [*weights, 0.5]}]}
+    return plant(1, noise={"generators": [[1]] * 20_000}, tube={"Q": [[1]]}, **{"proof.invariance": witness})
+
+
+@refused_for("limit on")
+def parts_times_zero_shapes():
+    edits = {"proof.invariance": {"split": [0], "parts": [{"weights": []}] * 2_000}}
+    tube, description = polygon(2_000, 1)
+    edits["proof.sets.tube"] = {"outer": {"G": tube["G"], "cover": description["cover"]}}
+    statement = plant(2, eye(2, 0), {"generators": [[0, 0]] * 30_000}, {"Q": eye(2, 2)}, **edits)
+    return changed(statement, {"proof.invariance.parts": [{"weights": [1]}] * 2_000})
+
+
+@refused_for("limit on")
+def split_into_every_sign():
+    witness = {"split": [1], "parts": [{}]}
+    return plant(32, noise={"generators": [["1e400"] * 32] * 16}, tube={"Q": eye(32)}, **{"proof.invariance": witness})
+
+
+def many_steps(size, A, noise=None, **edits):
+    return plant(size, A, noise, **{"claim.inner": [0] * size, "proof.inner": {"steps": 20_000}, **edits})
+
+
+@refused_for("limit on")
+def steps_with_a_long_denominator():
+    return many_steps(1, [[f"1/{10**3900 + 1}"]], {"box": [0]})
+
+
+@refused_for("limit on")
+def steps_with_long_powers():
+    return many_steps(4, grid(4, 4, lambda *_, entry=noise_of(300): f"{entry()}e-302"))
+
+
+@refused_for("limit on")
+def steps_with_roots():
+    return many_steps(2, grid(2, 2, lambda *_, entry=noise_of(40): f"{entry()}e-42"), {"Q": eye(2, "1/3")})
+
+
+@refused_for("limit on")
+def steps_that_vanish():
+    return many_steps(1, [["1e-400"]], {"box": ["1/3"]})
+
+
+@refused_for("limit on")
+def steps_with_many_states():
+    return many_steps(32, eye(32, 0))
+
+
+@refused_for("limit on")
+def steps_times_vertices():
+    return many_steps(1, [[0]], {"vertices": [[1]] * 20_000})
+
+
+@refused_for("limit on")
+def history_that_lengthens():
+    problem = {"data": data([[1]] * 5_000), "noise": {"measurement": {"box": [9]}}, "tube": {"box": [1]}}
+    example = {"kind": "escape", "model": {"A": [[f"1/{10**300 + 1}"]]}}
+    edits = {"problem": problem, "claim.tube.h": [1, 1], "claim.counterexample": example}
+    return plant(1, **edits, **{"proof.sets.measurement": {}, "proof.history": {"noise": [[[0]]]}})
+
+
+@refused_for("rule definite")
+def long_numbers_in_the_message():
+    P = changed(dominant(8, 3990), {"7.7": -1})
+    return contracting(plant(8), 0, {}, P)

@@ -1,0 +1,64 @@
+"""Each limit, from both sides. test_hostile.py shows that together they bound time and memory."""
+
+import pytest
+
+from certify import document, limits, parse_json, problem
+from certify.document import Node
+from certify.exact import Matrix, times
+from certify.limits import MAX_MEMORY, MAX_WORK, MEMORY_PER_ENTRY, WORK_PER_ENTRY, reserve, spend, work_budget
+from tests.certify.build import KNOWN, LOGGED, PLANAR, expect, expect_call
+
+TOO_MUCH = "Invalid: .*limit on arithmetic"
+
+
+def test_work_is_metered_only_inside_a_budget():
+    with work_budget():
+        spend(MAX_WORK // 1000, 0)
+        expect_call(TOO_MUCH, spend, MAX_WORK // 1000, 0)
+    spend(MAX_WORK, 0)
+
+
+def test_what_is_read_adds_to_the_budget():
+    with work_budget() as budget:
+        Node([["1", "2"], ["3", "4"]], "table").items()[0].vector()
+    assert (budget.work, budget.memory) == (MAX_WORK + 4 * WORK_PER_ENTRY, MAX_MEMORY + 4 * MEMORY_PER_ENTRY)
+
+
+def test_a_few_corners_add_to_the_budget(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORK", 500_000)
+    monkeypatch.setattr(limits, "WORK_PER_ENTRY", 20_000)
+    monkeypatch.setattr(limits, "MAX_PAID_CORNERS", 16)
+    edits = {"claim.P": [[1, 0], [0, 1]], "claim.beta": 0, "proof.contraction": [{}]}
+    expect(PLANAR, edits)
+    monkeypatch.setattr(limits, "MAX_PAID_CORNERS", 15)
+    expect(PLANAR, edits, TOO_MUCH)
+
+
+def test_memory_is_refused_before_it_is_taken():
+    expect_call("Invalid: .*limit on memory", times, Matrix(5000, 1), Matrix(1, 5000))
+    with work_budget():
+        reserve(MAX_MEMORY // 256, 1024)
+        expect_call("Invalid: .*limit on memory", reserve, MAX_MEMORY // 256 + 1, 1024)
+
+
+@pytest.mark.parametrize(
+    ("limit", "value", "text"),
+    [("MAX_BYTES", 7, "[1,2,3]"), ("MAX_VALUES", 3, "[1,2,3]"), ("MAX_CONTAINERS", 3, "[[],{}]")],
+)
+def test_the_size_of_the_text(monkeypatch, limit, value, text):
+    monkeypatch.setattr(document, limit, value)
+    parse_json(text)
+    monkeypatch.setattr(document, limit, value - 1)
+    expect_call("Invalid: the text is over the limit", parse_json, text)
+
+
+def test_the_length_of_a_name():
+    expect(KNOWN, {"problem.model.states": ["x" * 256]})
+    expect(PLANAR, {"problem.data.states": ["x", "y" * 257]}, "Invalid: problem.data.states: .*over the limit of 256")
+
+
+def test_the_number_of_samples(monkeypatch):
+    monkeypatch.setattr(problem, "MAX_SAMPLES", 3)
+    expect(LOGGED, {})
+    monkeypatch.setattr(problem, "MAX_SAMPLES", 2)
+    expect(LOGGED, {}, r"Invalid: problem.data.samples\[1\]: .*over the limit")
