@@ -15,7 +15,7 @@ from synthesis.polyhedron import Bound, Polyhedron
 from synthesis.samples import Samples
 from synthesis.text import to_float
 
-MOST_COUPLED_UNKNOWNS = 30
+MOST_COUPLED_UNKNOWNS = 24
 MOST_COUPLED_ENTRIES = 20_000_000
 
 
@@ -44,8 +44,8 @@ def ring(count: int) -> Array:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def choose_normals(samples: Samples, V: Region | None, coupled: bool = True) -> Matrix:
-    """The noise's own facets where that is affordable, else the axes, which keep the rows of Θ apart."""
+def choose_normals(samples: Samples, V: Region | None, most: int = MOST_COUPLED_UNKNOWNS) -> Matrix:
+    """The noise's own facets if Θ has at `most` so many entries; else the axes, which keep its rows apart."""
     problem, n = samples.problem, samples.problem.n
     axes = identity(n).tolist() + (-identity(n)).tolist()
     normals: list[Vector] = []
@@ -59,10 +59,8 @@ def choose_normals(samples: Samples, V: Region | None, coupled: bool = True) -> 
             normals += axes
     normals = distinct_rays(normals) or axes
     unknowns = n * problem.p
-    affordable = (
-        unknowns <= MOST_COUPLED_UNKNOWNS and len(normals) * samples.residuals.size * problem.p <= MOST_COUPLED_ENTRIES
-    )
-    return matrix(normals if coupled and affordable else axes, n)
+    affordable = unknowns <= most and len(normals) * samples.residuals.size * problem.p <= MOST_COUPLED_ENTRIES
+    return matrix(normals if affordable else axes, n)
 
 
 def _groups(normals: Array) -> list[list[int]]:

@@ -22,6 +22,8 @@ from synthesis.options import size_weights
 from synthesis.text import vector_text
 from synthesis.weights import least_trace_weights, nonzero_shapes, shares
 
+MOST_PARTS = 8
+
 
 def paper_ellipsoid(loop: Loop, contraction: Contraction) -> tuple[Matrix, Witness] | None:
     """Theorem 2: r² P with r = d̄/(1 − c)."""
@@ -41,6 +43,17 @@ def paper_ellipsoid(loop: Loop, contraction: Contraction) -> tuple[Matrix, Witne
     return None
 
 
+def _shape_above(squares: Array) -> Array:
+    """A small matrix above each of the matrices s sᵀ, by Titterington's steps towards the least volume."""
+    sizes = np.sqrt(np.einsum("kii->i", squares))
+    scaled, weights = squares / np.maximum(np.outer(sizes, sizes), 1e-300), np.full(len(squares), 1 / len(squares))
+    for _ in range(60):
+        shape = np.tensordot(weights, scaled, 1)
+        heights = np.einsum("kij,ij->k", scaled, np.linalg.inv(shape + 1e-12 * np.eye(len(shape))))
+        weights = weights * heights / (weights @ heights + 1e-300)
+    return np.asarray(shape * heights.max() * (1 + 1e-6) * np.outer(sizes, sizes))
+
+
 @dataclass(frozen=True)
 class _Solution:
     cost: float
@@ -54,10 +67,13 @@ class _Search:
 
     def __init__(self, loop: Loop) -> None:
         self.loop, self.split = loop, forced_split(loop.terms)
-        size = len(loop.lift)
-        self.shapes = [
-            nonzero_shapes(shapes[1:], size) for shapes in split_shapes(loop.terms, self.split, as_proof({}))
-        ]
+        size, parts = len(loop.lift), list(split_shapes(loop.terms, self.split, as_proof({})))
+        self.shapes = [nonzero_shapes(shapes[1:], size) for shapes in parts]
+        self.merged = len(parts) > (MOST_PARTS if loop.n <= 3 else 1)
+        if self.merged:
+            # The parts differ in their last shape only, so one shape above all of those gives a witness for each.
+            cover = _shape_above(np.array([floats(shapes[-1]) for shapes in parts]))
+            self.shapes = [np.concatenate([nonzero_shapes(parts[0][1:-1], size), cover[None]])]
         self.nominal, self.K = plant(loop.task.family.nominal), floats(loop.K)
         weights = size_weights(loop.task.problem)
         self.metric = None if weights is None else np.diag(weights[0]) + self.K.T @ np.diag(weights[1]) @ self.K
@@ -154,13 +170,12 @@ class _Search:
     def exact(self, solution: _Solution, attempt: Attempt) -> tuple[Matrix, Witness] | None:
         Q = short_definite(solution.Q, attempt.digits)
         terms = self.loop.task.terms(self.loop.K, Region(self.loop.n, Q=Q))
-        parts = [
-            {"weights": vector_text(shares(weights, attempt.digits))} | part.witness(attempt.digits)
-            for weights, part in zip(solution.weights, solution.parts, strict=True)
-        ]
-        cases = self.loop.task.family.cases
-        for shapes, part in zip(split_shapes(terms, self.split, as_proof({})), parts, strict=True):
-            if is_zero(Q) or not all(part_holds(models, shapes, Q, part) for models in cases):
+        cases, parts = self.loop.task.family.cases, []
+        for number, shapes in enumerate(split_shapes(terms, self.split, as_proof({}))):
+            k, count = 0 if self.merged else number, sum(not is_zero(shape) for shape in shapes)
+            weights = vector_text(shares(solution.weights[k], attempt.digits)[:count])
+            parts.append({"weights": weights} | solution.parts[k].witness(attempt.digits))
+            if is_zero(Q) or not all(part_holds(models, shapes, Q, parts[-1]) for models in cases):
                 return None
         return Q, ellipsoid_witness(self.split, parts * len(cases))
 

@@ -9,7 +9,7 @@ from certify.errors import Invalid, Rejected
 from certify.exact import ZERO, Matrix, Rational, Vector, apply, column_range, dot, root_above
 from certify.rules.fit import check_fit
 from certify.rules.gain import squared_gauge
-from certify.sets import Region
+from certify.sets import Region, box
 from synthesis.bodies import farthest
 from synthesis.consistency import Consistency, Part, choose_normals
 from synthesis.describe import Witness
@@ -38,7 +38,7 @@ class Fitter:
     def __init__(self, samples: Samples, V: Region | None) -> None:
         self.samples, self.V, self.n = samples, V, samples.problem.n
         self.split = NoiseSplit(samples.problem.sets["process"], V, samples.noise_sizes)
-        self.polytopic = not self.split.W.round and not (self.split.V and self.split.V.round)
+        self.polytopic = self.n == 1 or not (self.split.W.round or (self.split.V and self.split.V.round))
 
     def _probe(self, V: Region, model: Matrix, exact: bool) -> tuple[Rational, Vector]:
         """A gain that the model reaches, and the point of V where it does."""
@@ -127,7 +127,9 @@ class Fitter:
                 self._any_point(consistency.parts(ZERO), [ZERO] * consistency.system.size, consistency)[0]
             )
             return
-        search = search_polytope(self.samples, self.V, gain_of(self.V, A)[0])
+        # On a line, an ellipsoid is an interval.
+        V = self.V if self.V.Q is None else box([-root_above(self.V.Q[0, 0])], [root_above(self.V.Q[0, 0])])
+        search = search_polytope(self.samples, V, gain_of(V, A)[0])
         if search is None:
             return
         for k in np.argsort(-search.limits)[:8]:
@@ -144,8 +146,11 @@ class Fitter:
             yield self.accepted(model, self._probe(self.V, model, True))
 
 
+def _places(samples: list[int], rows: Sequence[str]) -> str:
+    return ", ".join(rows[i] if len(rows) else f"transition {i + 1}" for i in samples)
+
+
 def _contradiction(fitter: Fitter, scale: float, worst: list[int], rows: Sequence[str]) -> str:
-    places = ", ".join(rows[i] if len(rows) else f"transition {i + 1}" for i in worst)
     wider = to_text(above(exactly(max(scale, 1) * (1 + 1e-6)), 3 if scale > 1.01 else 7))
     advice = f"the least bound that would fit is about {wider} times as wide"
     bodies = {"process": fitter.split.W, "measurement": fitter.split.V}
@@ -153,7 +158,8 @@ def _contradiction(fitter: Fitter, scale: float, worst: list[int], rows: Sequenc
         if body is not None and body.half_widths().any():
             widths = ", ".join(f"{width * float(wider) * (1 + 5e-4):.4g}" for width in body.half_widths())
             advice += f"; {name} noise of half-widths [{widths}]"
-    return f"the log contradicts the noise bound: no model explains the steps from {places} within it; {advice}"
+    steps = _places(worst, rows)
+    return f"the log contradicts the noise bound: no model explains the steps from {steps} within it; {advice}"
 
 
 def find_fit(samples: Samples, V: Region | None, rows: Sequence[str]) -> Fit:
@@ -187,9 +193,12 @@ def find_fit(samples: Samples, V: Region | None, rows: Sequence[str]) -> Fit:
         except Unbounded:
             pass
     if best is None:
+        largest = np.abs(samples.residuals)
         raise Invalid(
-            "problem.noise: the log contradicts the noise bound or the prior: no model explains it, however far the "
-            "bound is scaled. Where the noise is flat, the log must follow the model exactly; widen it there"
+            "problem.noise: the log contradicts the noise bound or the prior, however far the bound is scaled: where "
+            "the noise is flat, the log must follow a model to the last digit. The least-squares model is worst from "
+            f"{_places([int((largest / samples.noise_sizes).max(axis=1).argmax())], rows)}, and needs a process box of "
+            f"[{', '.join(f'{width * 1.001:.4g}' for width in largest.max(axis=0))}]"
         )
     if best.scale > 1 + 1e-6 or proved_empty:
         raise Invalid("problem.noise: " + _contradiction(fitter, best.scale, best.worst, rows))

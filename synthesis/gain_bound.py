@@ -26,6 +26,7 @@ from synthesis.text import matrix_text, to_float, to_text
 
 DIGITS = 7
 MOST_PAIRS = 5_000
+MOST_COUPLED = 15
 LARGEST_GAIN = 1e7
 BACK_OFF = (0.0, 1e-6, 1e-4, 1e-2, 0.3)
 
@@ -137,7 +138,10 @@ def search_polytope(samples: Samples, V: Region, guess: float) -> LinearSearch |
     directions = gain_directions(samples.problem, V)
     if not directions:
         return None
-    search, g = LinearSearch(Consistency(samples, V, choose_normals(samples, V)), directions), 1.02 * guess + 0.01
+    search, g = (
+        LinearSearch(Consistency(samples, V, choose_normals(samples, V, MOST_COUPLED)), directions),
+        1.02 * guess + 0.01,
+    )
     for _ in range(30):
         search.step(g)
         best = max(float(search.limits.max()), 0)

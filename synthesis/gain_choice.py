@@ -5,12 +5,20 @@ from scipy.optimize import minimize
 
 from synthesis.bodies import Body
 from synthesis.contraction import loop_of
-from synthesis.loop import Loop, constraint_rows
+from synthesis.loop import Limits, Loop
 from synthesis.lyapunov import gramian, horizon, input_units, powers, scaled_lqr
 from synthesis.numeric import Array, floats
 from synthesis.options import size_weights
 
 UNSTABLE = 1e6
+MOST_ROWS = 24
+
+
+def _tightest(loop: Loop, limits: Limits) -> tuple[Array, Array]:
+    """The rows of a constraint that the tube comes nearest to."""
+    use = (loop.widths(limits.directions) + limits.directions @ loop.centre) / (np.abs(limits.h) + 1e-300)
+    rows = np.argsort(-use)[:MOST_ROWS]
+    return limits.G[rows], limits.h[rows]
 
 
 class Estimate:
@@ -35,9 +43,7 @@ class Estimate:
             (image, body) for image, body in self.noises if body.support(np.vstack([np.eye(n), -np.eye(n)])).any()
         ]
         self.offsets = self.models @ start.shift[n:]
-        self.limits: dict[str, tuple[Array, Array]] = {
-            name: constraint_rows(problem.sets[name]) for name in ("state", "input") if name in problem.sets
-        }
+        self.limits = {limits.name: _tightest(start, limits) for limits in start.limits()}
         self.weights = size_weights(problem)
         # How much larger than estimated the proved tube has turned out, for each constraint.
         self.caution = dict.fromkeys(self.limits, 1.02)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from certify.exact import ZERO, Matrix, Rational, Vector, identity, matrix
+from certify.exact import ZERO, Matrix, Rational, Vector, add, identity, matrix
 from certify.sets import Region
 from synthesis.bodies import Body
-from synthesis.numeric import Array, below
+from synthesis.numeric import Array, below, short_vector
 
 
 class NoiseSplit:
@@ -30,18 +30,17 @@ class NoiseSplit:
     def share(self, gain: Rational) -> Matrix:
         """[S s], such that the process noise's part of a residual η is S η + s."""
         n = self.W.region.size
-        (w_low, w_high), (v_low, v_high) = (_extent(body) for body in (self.W, self.V or self.W))
+        (w_centre, w_radii), (v_centre, v_radii) = (_centre_and_radii(body) for body in (self.W, self.V or self.W))
         rows = []
         for axis in range(n):
-            process, measurement = w_high[axis] - w_low[axis], (1 + gain) * (v_high[axis] - v_low[axis])
-            part = process / (process + measurement)
-            part = below(part, 9) if self.W.round or (self.V and self.V.round) else part
-            centre = (w_high[axis] + w_low[axis]) / 2
-            constant = centre - part * (centre + (1 + gain) * (v_high[axis] + v_low[axis]) / 2)
+            part = w_radii[axis] / (w_radii[axis] + (1 + gain) * v_radii[axis])
+            part = part if part.height_bits() <= 120 else below(part, 12)
+            constant = w_centre[axis] - part * (w_centre[axis] + (1 + gain) * v_centre[axis])
             rows.append([part if k == axis else ZERO for k in range(n)] + [constant])
         return matrix(rows, n + 1)
 
 
-def _extent(body: Body) -> tuple[Vector, Vector]:
-    axes = identity(body.region.size)
-    return [-low for low in body.region.support(-axes)], body.region.support(axes)
+def _centre_and_radii(body: Body) -> tuple[Vector, Vector]:
+    axes, zonotope = identity(body.region.size), body.region.zonotope
+    radii = [span / 2 for span in add(body.region.support(axes), body.region.support(-axes))]
+    return short_vector(body.centre, 12) if zonotope is None else zonotope[0], radii
