@@ -329,12 +329,14 @@ def steps_with_a_long_denominator():
 
 @refused_for("limit on")
 def steps_with_long_powers():
-    return many_steps(4, grid(4, 4, lambda *_, entry=noise_of(300): f"{entry()}e-302"))
+    entry = noise_of(300)
+    return many_steps(4, grid(4, 4, lambda *_: f"{entry()}e-302"))
 
 
 @refused_for("limit on")
 def steps_with_roots():
-    return many_steps(2, grid(2, 2, lambda *_, entry=noise_of(40): f"{entry()}e-42"), {"Q": eye(2, "1/3")})
+    entry = noise_of(40)
+    return many_steps(2, grid(2, 2, lambda *_: f"{entry()}e-42"), {"Q": eye(2, "1/3")})
 
 
 @refused_for("limit on")
