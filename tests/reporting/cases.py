@@ -73,6 +73,12 @@ REFUTED = {
     ),
     "escape_round": halving(2, {"Q": [["0.03999999999999999", 0], [0, "0.09"]]}, {"Q": [["0.01", 0], [0, "0.01"]]}),
     "escape_log": log(40) | {"controller": {"K": [["-0.3", "-0.6"]]}, "tube": {"box": ["0.12", "0.12"]}},
+    "escape_corner": halving(
+        2, {"vertices": [[0, 0], [-1, "1e-6"], [-1, "-1e-6"]]}, {"lower": [0, 0], "upper": ["1e-9", 0]}
+    ),
+    "escape_flat": halving(2, {"Q": [[1, 1], [1, 1]]}),
+    "broken_input": halving(2, {"box": [1, 1]}, constraints={"input": {"box": ["0.1"]}})
+    | {"model": HALF | {"B": [[1], [0]]}, "controller": {"K": [["-0.25", 0]]}},
     "broken_limit": halving(2, {"box": ["0.3", "0.3"]}, constraints={"state": {"G": [[1, 2]], "h": ["0.8"]}}),
     "false_lyapunov": {"model": HALF, "lyapunov": {"P": [[2, 1], [1, 2]], "beta": 1}},
     "false_gain": {

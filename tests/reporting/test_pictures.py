@@ -92,8 +92,11 @@ def test_the_close_up_shows_a_gap_between_the_set_and_the_point(name):
     close = pictures(name)[0].panels[-1]
     half = [axis.place(axis.high) for axis in (close.x, close.y)]
     assert not points(close, "escape").mean(axis=0).any()
-    gap = ConvexHull(np.array(close.marks[0].points) / half).equations[:, -1].max()
-    assert 0.05 < gap < 1
+    corners = np.array(close.marks[0].points) / half
+    edges = np.linspace(corners, np.roll(corners, 1, axis=0), 200).reshape(-1, 2)
+    assert 0.05 < np.abs(edges).max(axis=1).min() < 0.7
+    directions = np.sort(np.arctan2(*corners.T))
+    assert np.diff([*directions, directions[0] + 2 * np.pi]).max() > np.pi  # The set does not surround the point.
 
 
 def test_an_escape_of_1e_17_is_drawn_to_scale():

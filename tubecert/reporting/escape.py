@@ -6,11 +6,11 @@ from certify.exact import ZERO, Rational, Vector, dot, inverse, matrix, outer_sq
 from certify.rules.definite import violating_direction
 from certify.sets import Region
 from tubecert.explain import rounded
-from tubecert.reporting.bodies import point, product
+from tubecert.reporting.bodies import ELLIPSOID_BITS, point, product
 from tubecert.reporting.outline import axis_around
 from tubecert.reporting.panels import Layer, Panel, fitted_axis, overview, panel, view_of
 
-MOST_WIDENINGS = 40
+MOST_WIDENINGS = 200
 
 
 def _separation(region: Region, outside: Vector) -> tuple[Vector, Rational]:
@@ -45,14 +45,18 @@ def escape_panels(
     view, titles = view_of(plane, size), [names[k] for k in plane]
     if size > 2:
         view, titles = matrix([view_of(ranked[-1:], size).entries(), normal], size), [names[ranked[-1]], "outward"]
-    for _ in range(MOST_WIDENINGS):
+    if region.facets is None and share < Rational(1, 2 ** (ELLIPSOID_BITS - 32)):
+        raise OverflowError("the gap is finer than an ellipsoid is drawn")
+
+    def close_up(share: Rational) -> Panel:
         radii = [share * dot(list(map(abs, row)), widths) for row in view.tolist()]
         axes = list(map(axis_around, titles, product(view, outside), radii))
-        title = (
-            f"magnified {rounded(1 / (2 * share), False, 2)} times" if share < Rational(1, 3) else "around the point"
-        )
-        close = panel([layers[0], stray], view, axes, title)
-        if close.marks[0].points:
+        title = f"magnified {rounded(1 / (2 * share), False, 2)} times" if 3 * share < 1 else "around the point"
+        return panel([layers[0], stray], view, axes, title)
+
+    # Beyond a sharp corner the set is farther off than its facet. It must reach well into the picture.
+    for _ in range(MOST_WIDENINGS):
+        if close_up(share / 2).marks[0].points:
             break
-        share *= 3  # Beyond a sharp corner, the set is farther off than its facet.
-    return [*overview([*layers, stray], names, [plane]), close]
+        share *= 2
+    return [*overview([*layers, stray], names, [plane]), close_up(share)]

@@ -76,7 +76,7 @@ def panel(layers: Sequence[Layer], view: Matrix, axes: Sequence[Axis], title: st
     return Panel(x, y, marks, title)
 
 
-def planes(size: int) -> list[tuple[int, ...]]:
+def planes(size: int) -> Sequence[tuple[int, ...]]:
     """The axes of each view: every pair up to three signals, then neighbours."""
     if size <= 3:
         return list(combinations(range(size), min(size, 2)))

@@ -150,7 +150,7 @@ def _escape(checked: Checked, example: Node, kind: str) -> Picture:
         limit = kind.removesuffix("_constraint")
         region, label, names = problem.sets[limit], f"the {limit} that breaks it", names_of(problem, f"{limit}s")
         constraint, reach = _limit_layers(checked, problem.sets["tube"], limit)
-        layers = [constraint, replace(reach, style="failed")]
+        layers = [constraint, replace(reach, style="image")]
     caption = "The whole set, and the place of the failure. The close-up is computed from the exact numbers."
     caption += " Both are projections; the close-up's vertical axis is the direction of escape." * (len(names) > 2)
     return Picture(
