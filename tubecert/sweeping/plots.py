@@ -10,7 +10,7 @@ from statistics import median
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from tubecert.sweeping.store import PLOTS
 from tubecert.sweeping.tables import Row, count_proved, grouped
@@ -41,8 +41,9 @@ def _lines(axes: Axes, rows: list[Row], value: Callable[[Row], float | None], le
         axes.set_yscale("log")
     lengths = [row["length"] for row in rows]
     axes.set(xscale="log", xlim=(min(lengths) / 1.2, max(lengths) * 1.2), xlabel="samples in the log")
+    axes.xaxis.set_major_locator(FixedLocator(sorted(set(lengths)), nbins=8))
+    axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(_PLAIN)
-    axes.xaxis.set_minor_formatter(NullFormatter() if max(lengths) > 10 * min(lengths) else _PLAIN)
     axes.grid(alpha=0.3)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from certify import Invalid
@@ -47,13 +48,17 @@ def prefix(runs: list[Run], n: int, length: int) -> list[Run]:
 
 
 def tasks_for(plan: Plan, points: list[Point], keep_certificates: bool) -> Iterator[Task]:
-    for point in points:
-        document, rows = plan.loaded.document, []
-        if plan.experiment is None and point.length is not None:
-            runs = prefix(document["data"]["samples"], plan.loaded.problem.n, point.length)
-            document = document | {"data": document["data"] | {"samples": runs}}
-            rows = [plan.loaded.rows[k] for k in range(sum(len(run) - 1 for run in runs))]
-        yield Task(point, document, rows, plan.method, plan.experiment, keep_certificates)
+    whole = plan.loaded.document
+
+    @cache
+    def cut_to(length: int | None) -> tuple[Document, list[str]]:
+        if plan.experiment is not None or length is None:
+            return whole, []
+        runs = prefix(whole["data"]["samples"], plan.loaded.problem.n, length)
+        rows = [plan.loaded.rows[k] for k in range(sum(len(run) - 1 for run in runs))]
+        return whole | {"data": whole["data"] | {"samples": runs}}, rows
+
+    return (Task(point, *cut_to(point.length), plan.method, plan.experiment, keep_certificates) for point in points)
 
 
 def _design(task: Task) -> Result:
