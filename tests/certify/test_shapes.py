@@ -1,0 +1,45 @@
+"""Every list whose length the format fixes is measured, in the certificates of the corpus."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from certify import check_statement
+from tests.certify.build import changed, expect_call
+from tests.certify.test_statement import paths
+
+CORPUS = Path(__file__).resolve().parents[1] / "corpus"
+FILES = [
+    path
+    for verdict in ("proved", "refuted")
+    for path in sorted((CORPUS / verdict).glob("*.json"))
+    if not path.name.startswith(("designed", "signed"))
+]
+# Lists whose length the format leaves free. A run is one too.
+FREE = {"samples", "normals", "G", "vertices", "generators", "rows", "bounds", "cover", "split", "exceptions", "hull"}
+
+
+def is_free(path):
+    *_, outer, key = path.split(".")
+    return key in FREE or key in ("states", "inputs") or (key.isdigit() and outer in ("samples", "noise"))
+
+
+def fixed_lists():
+    """The first example of each list of fixed length, for each kind of certificate."""
+    found = {}
+    for file in FILES:
+        statement = json.loads(file.read_text(encoding="utf-8"))["statement"]
+        kind = statement["claim"].get("counterexample", {}).get("kind")
+        for path, part in paths(statement, ""):
+            if isinstance(part, list) and part and not is_free(path):
+                place = re.sub(r"[0-9]+", "", path), kind if "counterexample" in path else None
+                found.setdefault(place, pytest.param(statement, path, part, id=f"{file.stem}-{path}"))
+    return list(found.values())
+
+
+@pytest.mark.parametrize(("statement", "path", "part"), fixed_lists())
+def test_a_list_of_the_wrong_length_is_refused_as_such(statement, path, part):
+    for wrong in ([*part, part[-1]], part[:-1]):
+        expect_call("entries|at least two", check_statement, changed(statement, {path: wrong}))
