@@ -33,6 +33,7 @@ class Recorder:
     def __init__(self, polyhedron: Polyhedron, witness: Witness, best: bool) -> None:
         self.polyhedron, self._witness, self._best = polyhedron, witness, best
         self._found: dict[str, tuple[Bound, Rational]] = {}
+        self._peaks: dict[str, Vector] = {}
         self._recorded: set[str] = set()
 
     def _scaled(self, directions: Matrix) -> list[tuple[str, Bound, Rational]]:
@@ -72,11 +73,14 @@ class Recorder:
     def farthest(self, direction: Vector) -> Vector:
         """A point that maximises directionᵀx. From now on the bound along that direction is the exact maximum."""
         key, size = ray_key(direction), max(map(abs, direction))
+        if key in self._peaks:
+            return self._peaks[key]
         earlier = self._found.get(key)
         optimum = self.polyhedron.solve(direction, earlier and earlier[0].rows)
         if size and (earlier is None or optimum.bound.value / size < earlier[0].value / earlier[1]):
             self._found[key] = optimum.bound, size
             self._recorded.discard(key)  # The checker keeps the last bound on a ray.
+        self._peaks[key] = optimum.point
         return optimum.point
 
 

@@ -3,9 +3,10 @@
 import random
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
+from flint import fmpz_mat
 
 from certify.exact import ONE, ZERO, Matrix, Rational, Vector, add, column, dot, identity, matrix
 from synthesis.numeric import Array, exactly, floats
@@ -13,6 +14,7 @@ from synthesis.simplex import ARTIFICIAL, Programme, Solutions
 from synthesis.text import to_float
 
 ROUNDING = 1e-14
+CROWD = 16
 
 
 class Empty(Exception):
@@ -68,6 +70,7 @@ class Polyhedron:
         self.size = len(anchor)
         self.programme = Programme(G, slack)
         self._absolute = np.abs(G)
+        self._inside: set[str] = set()
         self._fuzz = np.abs(slack) + magnitude + 1e-290
         self._norms = np.linalg.norm(G @ self.programme.frame, axis=1) + 1e-290
 
@@ -169,12 +172,37 @@ class Polyhedron:
         sure = excess > error
         if sure.any() and not first:
             return int(np.where(sure, excess / self._norms, 0).argmax())
-        doubtful = [index for index in np.flatnonzero(~(excess < -error)).tolist() if index not in basis]
+        unsure = np.flatnonzero(~(excess < -error))
+        if len(unsure) > max(CROWD, len(excess) // CROWD):
+            return self._violated_in_a_crowd(point, first)
+        doubtful = [index for index in unsure.tolist() if index not in basis]
         products = self._exact_products(doubtful, column([*point, -ONE]))
         violated = {index: value for index, (value,) in zip(doubtful, products, strict=True) if value > 0}
         if first or not violated:
             return min(violated, default=None)
         return max(violated, key=lambda index: to_float(violated[index]) / self._norms[index])
+
+    @cached_property
+    def _whole_rows(self) -> fmpz_mat:
+        """Each row of [G h] in whole numbers, and times a power of two that makes the normals about equally long."""
+        rows = [matrix([self.row(index)], self.size + 1).numer_denom()[0].entries() for index in range(len(self.G))]
+        lengths = [max(entry.bit_length() for entry in row[:-1]) for row in rows]
+        longest = max(lengths)
+        return fmpz_mat(
+            [[entry << longest - length for entry in row] for row, length in zip(rows, lengths, strict=True)]
+        )
+
+    def _violated_in_a_crowd(self, point: Vector, first: bool) -> int | None:
+        """Where many rows all but meet at the point, one product in whole numbers is cheaper than picking them out."""
+        key = str(point)
+        if key in self._inside:
+            return None
+        excess = (self._whole_rows * column([*point, -ONE]).numer_denom()[0]).entries()
+        worst = max(excess)
+        if worst <= 0:
+            self._inside.add(key)
+            return None
+        return next(index for index, value in enumerate(excess) if value > 0) if first else excess.index(worst)
 
     def _recedes(self, ray: Vector) -> bool:
         heights, error = self._heights(floats(ray))

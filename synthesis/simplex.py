@@ -14,7 +14,7 @@ from synthesis.numeric import Array, Indices, unit_rows
 ARTIFICIAL = -1
 FAR = 1e7
 TOLERANCE = 1e-12
-CHUNK = 2_000_000
+CHUNK = 100_000
 SCREENED_ROWS = 1000
 
 
@@ -30,6 +30,21 @@ class Solutions:
     weights: Array
     points: Array
     solved: NDArray[np.bool_]
+
+
+def _worst_rows(points: Array, columns: Array, left_out: Indices | None) -> tuple[Indices, Array]:
+    """For each point, the row that it violates most, and by how much; in pieces that fit the processor's cache."""
+    extended, step = np.column_stack([points, np.ones(len(points))]), 1 + CHUNK // columns.shape[1]
+    worst, amounts = np.zeros(len(points), np.intp), np.zeros(len(points))
+    for start in range(0, len(points), step):
+        part = slice(start, start + step)
+        excess = extended[part] @ columns
+        each = np.arange(len(excess))
+        if left_out is not None:
+            excess[each, left_out[part]] = -1
+        worst[part] = excess.argmax(axis=1)
+        amounts[part] = excess[each, worst[part]]
+    return worst, amounts
 
 
 class _Tableau:
@@ -53,17 +68,13 @@ class _Tableau:
 
     def run(self, G: Array, h: Array, rows: Indices, live: Indices, left_out: Indices | None) -> None:
         """Pivot until the objectives `live` are optimal over `rows`."""
-        columns, limits = np.ascontiguousarray(G[rows].T), h[rows]
+        columns = np.vstack([G[rows].T, -h[rows]])
         for _ in range(100 + 40 * G.shape[1]):
             inverses = np.linalg.inv(self.rows[live])
             points = self.points[live] = np.einsum("kij,kj->ki", inverses, self.limits[live])
-            excess = points @ columns
-            excess -= limits
-            if left_out is not None:
-                excess[np.arange(len(live)), left_out[live]] = -1
-            worst = excess.argmax(axis=1)
+            worst, excess = _worst_rows(points, columns, None if left_out is None else left_out[live])
             entering = rows[worst]
-            going = excess[np.arange(len(live)), worst] > TOLERANCE * (1 + np.abs(points).max(axis=1))
+            going = excess > TOLERANCE * (1 + np.abs(points).max(axis=1))
             going &= (self.bases[live] != entering[:, None]).all(axis=1)
             rates = np.einsum("ki,kij->kj", G[entering], inverses)
             usable = rates > 1e-9
@@ -113,8 +124,7 @@ class Programme:
         if left_out is None and len(every) > max(2 * SCREENED_ROWS, 20 * count):
             self._run_screened(tableau)
         else:
-            for live in np.array_split(np.arange(count), min(count, 1 + count * len(every) // CHUNK)):
-                tableau.run(self._G, self._h, every, live, left_out)
+            tableau.run(self._G, self._h, every, np.arange(count), left_out)
         weights = np.maximum(tableau.weights(), 0)
         artificial = tableau.bases == ARTIFICIAL
         solved = ~tableau.stuck & ~(artificial & (weights > 1e-10)).any(axis=1)

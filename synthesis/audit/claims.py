@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from certify.claim import Lyapunov, read_lyapunov
-from certify.dynamics import closed_loop, constrained, open_loop, plain, step
+from certify.dynamics import Term, closed_loop, constrained, open_loop, plain, step
 from certify.errors import Invalid
-from certify.exact import ZERO, Matrix, Rational, Vector, apply
+from certify.exact import ZERO, Matrix, Rational, Vector, apply, identity
 from certify.problem import Problem
 from certify.rules.gain import has_gauge
 from certify.sets import Region
@@ -32,10 +32,10 @@ class Claim(Protocol):
 
 @dataclass(frozen=True)
 class Stays:
-    """An inclusion. A violation is measured beside the set `scale`."""
+    """An inclusion. A violation is measured beside the set that `scale` spans."""
 
     claim: Inclusion
-    scale: Region
+    scale: Term
 
     def judge(self, models: list[Matrix]) -> Finding:
         Q = self.claim.target.Q
@@ -83,7 +83,9 @@ class Subject:
         return replace(self, problem=replace(self.problem, sets=self.problem.sets | {name: region}))
 
     def escape(self, tube: Region) -> Stays:
-        return Stays(Inclusion(step(self.problem, self.K, tube, self.signal), tube), tube)
+        return Stays(
+            Inclusion(step(self.problem, self.K, tube, self.signal), tube), plain("state", tube, identity(tube.size))
+        )
 
     def limits(self, tube: Region) -> dict[str, Stays]:
         """The constraints. No plant takes part in them."""
@@ -91,7 +93,7 @@ class Subject:
         for name in ("state", "input"):
             if target := self.problem.sets.get(name):
                 terms = constrained(self.problem, self.K, tube, self.signal, name)
-                limits[f"{name}_constraint"] = Stays(Inclusion(terms, target), tube)
+                limits[f"{name}_constraint"] = Stays(Inclusion(terms, target), terms[0])
         return limits
 
     def about_plants(self) -> dict[str, Claim]:
@@ -104,7 +106,7 @@ class Subject:
         if self.gamma is not None:
             V = self.problem.sets["measurement"]
             image = [plain("noise", V, -open_loop(self.problem))]
-            claims["gain"] = Stays(Inclusion(image, scaled(V, self.gamma)), V)
+            claims["gain"] = Stays(Inclusion(image, scaled(V, self.gamma)), plain("noise", V, identity(V.size)))
         return claims
 
 

@@ -91,7 +91,7 @@ def _plainly_fails(subject: Subject, models: list[Matrix]) -> bool:
     (normals, h), escape = proper_facets(subject.tube), subject.escape(subject.tube)
     every = 1 + len(h) // SCREENED_FACETS
     some = Region(subject.tube.size, (matrix(normals[::every], subject.tube.size), h[::every]))
-    return not _nearly(Stays(Inclusion(escape.claim.terms, some), subject.tube).judge(models))
+    return not _nearly(Stays(Inclusion(escape.claim.terms, some), escape.scale).judge(models))
 
 
 def hints(auditor: Auditor, outcome: Outcome) -> list[str]:

@@ -19,6 +19,10 @@ from synthesis.numeric import floats
 from synthesis.text import to_float
 
 
+def row_of(source: Matrix, index: int) -> Vector:
+    return [source[index, k] for k in range(source.ncols())]
+
+
 def reaches(term: Term, pulls: Matrix) -> Vector:
     """For each row c, an upper bound on cᵀ(L s + shift). It is the bound that the checker will have."""
     region, directions = term.region, pulls * term.lift
@@ -48,7 +52,7 @@ class Overshoots:
 
     def polish(self, facet: int) -> Rational:
         """Make one bound the true overshoot, and return it."""
-        pull = matrix([[self.pulls[facet, k] for k in range(self.pulls.ncols())]], self.pulls.ncols())
+        pull = matrix([row_of(self.pulls, facet)], self.pulls.ncols())
         for term in self.terms:
             if isinstance(term.region.bounds, Recorder):
                 peak(term.region, (pull * term.lift).entries())
@@ -84,20 +88,20 @@ def proper_facets(region: Region) -> tuple[list[Vector], Vector]:
     return [row for row, _ in kept], [limit for _, limit in kept]
 
 
-def _relative(steps: list[Overshoots], normals: list[Vector], worst: int, scale: Region) -> float:
+def _relative(steps: list[Overshoots], worst: int, scale: Term) -> float:
     """The overshoot over the half-width of `scale` along the facet's normal, where that ratio looks largest."""
-    spans = np.abs(floats(steps[0].H)) @ Body(scale).half_widths()
-    bounds = np.max([floats(step.bounds) for step in steps], axis=0)
+    directions, sizes = steps[0].H * scale.lift, Body(scale.region).half_widths()
+    weights, bounds = np.abs(floats(directions)), np.max([floats(step.bounds) for step in steps], axis=0)
     ratios = []
-    for facet in {worst, int(np.nan_to_num(bounds / spans, nan=-np.inf).argmax())}:
-        overshoot, normal = max(step.polish(facet) for step in steps), normals[facet]
+    for facet in {worst, int(np.nan_to_num(bounds / (weights @ sizes), nan=-np.inf).argmax())}:
+        overshoot = max(step.polish(facet) for step in steps)
         # A flat set has no width of its own across the flat.
-        size = to_float(width(scale, normal) / 2) or np.abs(floats(normal)).sum() * Body(scale).half_widths().max()
+        size = to_float(width(scale.region, row_of(directions, facet)) / 2) or weights[facet].sum() * sizes.max()
         ratios.append(to_float(overshoot) / size if size else np.inf if overshoot > 0 else 0.0)
     return float(max(ratios))
 
 
-def judge_polytopic(claim: Inclusion, models: list[Matrix], scale: Region) -> Finding:
+def judge_polytopic(claim: Inclusion, models: list[Matrix], scale: Term) -> Finding:
     """The witness is empty: the bounds are recorded when the checker's rule is run. `scale` sets the sizes."""
     normals, h = proper_facets(claim.target)
     if not normals:
@@ -105,7 +109,7 @@ def judge_polytopic(claim: Inclusion, models: list[Matrix], scale: Region) -> Fi
     H = matrix(normals, claim.target.size)
     steps = [Overshoots(claim.terms, model, H, h) for model in models]
     excess, step, facet = largest(steps, [sum(map(abs, normal), ZERO) for normal in normals])
-    relative = _relative(steps, normals, facet, scale)
+    relative = _relative(steps, facet, scale)
     if excess <= 0:
         return Finding({}, None, excess, relative)
     for digits in POINT_DIGITS:
