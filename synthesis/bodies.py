@@ -96,10 +96,11 @@ def farthest(region: Region, direction: Vector, digits: int = 12) -> Vector:
     if region.Q is not None:
         image = apply(region.Q, direction)
         square = dot(direction, image)
-        if not square:
-            return image
+        length = root_above(square)
+        if length**2 == square:
+            return [entry / (length or ONE) for entry in image]
         # x = Q c / s lies in the set for any s ≥ √(cᵀQc), also where Q is singular.
-        divisor = above(root_above(square), digits)
+        divisor = above(length, digits)
         exact = [entry / divisor for entry in image]
         rounded = short_vector(floats(exact) * (1 - 10.0**-digits), digits + 3)
         return rounded if digits <= 12 and region.contains(rounded) else exact

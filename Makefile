@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint proofs benchmarks mutation
+
+demo: .venv/.product
+	mkdir -p build
+	$(BIN)/tubecert design examples/flight/measurement_box.toml -o build/flight.cert.json
+	$(BIN)/tubecert verify build/flight.cert.json --problem examples/flight/measurement_box.toml
+
+test: .venv/.tests
+	bash scripts/install-cddlib.sh $(BIN)/python
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+proofs:
+	bash proofs/coq/check.sh
+
+benchmarks: .venv/.tests
+	bash scripts/install-cddlib.sh $(BIN)/python
+	$(BIN)/python -m pip install -q z3-solver
+	for name in paper audit tightness scaling; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+mutation: .venv/.tests
+	bash scripts/install-cddlib.sh $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[assurance]"
+	$(BIN)/python assurance/mutate.py
+
+.venv/.product: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/.tests: .venv/.product
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
