@@ -1,4 +1,4 @@
-"""One case of the campaign: a design, three audits, and forgeries of their certificates, all put to the oracle."""
+"""One case of the campaign: a design, four audits, and forgeries of their certificates, all put to the oracle."""
 
 import json
 from collections import Counter
@@ -13,8 +13,8 @@ from tubecert.fuzzing.oracle import Opinion, Truth, judge
 from tubecert.fuzzing.problems import Job, audit_job, design_job
 from tubecert.fuzzing.sets import Written
 
-AUDITS = 3
-FORGERIES = 40
+AUDITS = 4
+FORGERIES = 50
 OUTCOMES = {True: "confirmed", None: "unjudged", False: "false"}
 
 

@@ -110,10 +110,12 @@ def design_job(rng: Random, most_states: int = 3) -> Job:
         _add_log(rng, job, model, scale)
     else:
         job.problem["model"] = model if source == "model" else _vertex_models(rng, model)
-    if chance(rng, 3):
+    # The search, and not the proof, takes the time. A given gain and a loose accuracy shorten it.
+    tube |= {} if chance(rng, 4) else {"accuracy": Fraction(1, 10)}
+    if n > 2 or chance(rng, 2):
         job.problem["controller"] = {"K": plants.stabilising_gain(model)}
         job.labels.append("asked: given gain")
-    if method == "tight":
+    if method == "tight" and n <= 2:
         _add_demands(rng, job, n, m, scale)
     return job
 
