@@ -115,7 +115,9 @@ def extreme_point(rng: Random, written: Mapping[str, Any]) -> Vector:
     """A vertex, or a point exactly on an ellipsoid that `noise_set` made."""
     region = convex(written)
     if isinstance(region, Polyhedron):
-        return rng.choice(region.points)
+        # Some of a zonotope's points are inside it. The furthest in a direction, with ties broken by order, is not.
+        direction = eighths(rng, len(region.points[0]))
+        return max(region.points, key=lambda point: (la.dot(direction, point), point))
     # Q e/√(eᵀQ e) is on the boundary, and rational for the first axis e, as Q is the square of a rational triangle.
     start = la.stretched(rng.choice((1, -1)) / la.root_between(region.Q[0][0])[0], region.Q[0])
     chord = eighths(rng, len(start))
