@@ -1,7 +1,7 @@
 """Rational numbers, vectors and matrices, on FLINT."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context
 from functools import reduce
 
@@ -64,17 +64,19 @@ def bits(values: Iterable[Rational]) -> int:
     return max(map(fmpq.height_bits, values), default=0)
 
 
-def spend_on(operations: int, values: Sequence[Rational]) -> None:
-    """Pay for sums or comparisons of such values."""
-    longest = bits(values)
-    spend(operations, longest, longest if longest <= SHORT_BITS else max(value.q.bit_length() for value in values))
+def spend_on(operations: int, *vectors: Sequence[Rational]) -> None:
+    """Pay for steps that combine an entry of each vector. The shorter denominator sets the cost of the gcd."""
+    longest = denominator = max(map(bits, vectors))
+    if longest > SHORT_BITS:
+        denominator = min(max(value.q.bit_length() for value in vector) for vector in vectors)
+    spend(operations, longest, denominator)
 
 
 def _denominator_bits(row: Vector) -> int:
     distinct = set(map(fmpq.denom, row))
-    lengths = [part.bit_length() for part in distinct]
-    spend(len(distinct) - 1, sum(lengths), max(lengths))
-    return reduce(fmpz.lcm, distinct).bit_length()
+    length, longest = reduce(fmpz.lcm, distinct).bit_length(), max(map(fmpz.bit_length, distinct))
+    spend(len(distinct) - 1, length, min(longest, length - longest))  # A gcd is quick where little is not shared.
+    return length
 
 
 def _cleared_bits(source: Matrix) -> tuple[int, int]:
@@ -90,7 +92,7 @@ def _cleared_bits(source: Matrix) -> tuple[int, int]:
 
 def _root(value: Rational) -> tuple[Rational, Rational]:
     """Bounds on √value: exact for a square, else within 2^-ROOT_BITS of it, relatively."""
-    spend_products(4, value.height_bits(), value.height_bits())
+    spend_products(1, value.height_bits(), value.height_bits())
     spend_on(8, [value])
     root, remainder = (value.p * value.q << 2 * ROOT_BITS).sqrtrem()
     return fmpq(root, value.q << ROOT_BITS), fmpq(root + 1 if remainder else root, value.q << ROOT_BITS)
@@ -111,7 +113,7 @@ def dot(left: Sequence[Rational], right: Sequence[Rational]) -> Rational:
 
 
 def add(left: Vector, right: Vector) -> Vector:
-    spend_on(2 * len(left), left + right)
+    spend_on(2 * len(left), left, right)
     return [a + b for a, b in zip(left, right, strict=True)]
 
 
@@ -187,25 +189,35 @@ def _whole(row: Vector) -> tuple[fmpz_mat, fmpz]:
     return matrix([row], len(row)).numer_denom()
 
 
-def row_maxima(left: Matrix, right: Matrix) -> Vector:
-    """The largest entry in each row of left · right. In whole numbers, since each fraction would cost a gcd."""
-    if right.ncols() == 1:
-        return times(left, right).entries()
-    (first, over), (second, under) = _cleared_bits(left), _cleared_bits(right.transpose())
+def unreduced_row_maxima(left: Matrix, right: Matrix) -> Iterator[tuple[fmpz, fmpz]]:
+    """The largest entry in each row of left · right, as a numerator and a positive denominator.
+
+    It works in whole numbers, since each fraction would cost a gcd.
+    """
+    (first, _), (second, under) = _cleared_bits(left), _cleared_bits(right.transpose())
     entries = left.nrows() * right.ncols()
     spend(entries + 4 * left.nrows(), 0)
     spend_products(entries * left.ncols(), first, second)
     spend_products(2 * entries, first + second, under)
-    spend(left.nrows(), first + second, over + under)
     columns = list(map(_whole, right.transpose().tolist()))
     numerators = fmpz_mat([whole.entries() for whole, _ in columns]).transpose()
-    scales, maxima = [scale for _, scale in columns], []
+    scales = [scale for _, scale in columns]
     for row, row_scale in map(_whole, left.tolist()):
         (best, best_scale), *others = zip((row * numerators).entries(), scales, strict=True)
         for value, scale in others:
             if value * best_scale > best * scale:
                 best, best_scale = value, scale
-        maxima.append(fmpq(best, best_scale * row_scale))
+        yield best, best_scale * row_scale
+
+
+def row_maxima(left: Matrix, right: Matrix) -> Vector:
+    """The largest entry in each row of left · right."""
+    if right.ncols() == 1:
+        return times(left, right).entries()
+    maxima = []
+    for numerator, denominator in unreduced_row_maxima(left, right):
+        spend(1, numerator.bit_length(), denominator.bit_length())
+        maxima.append(fmpq(numerator, denominator))
     return maxima
 
 

@@ -7,7 +7,7 @@ from certify.document import Node
 from certify.dynamics import Term, plain
 from certify.exact import ONE, ZERO, Rational, identity
 from certify.ledger import Ledger
-from certify.limits import earn_corners
+from certify.limits import MANY_CORNERS, earn_extra
 from certify.models import Models, no_plant
 from certify.problem import Log, Problem
 from certify.rules.consistency import check_model_box, check_model_hull, check_rank, consistency
@@ -57,7 +57,7 @@ def identify(problem: Problem, log: Log, claim: Claim, proof: Node, ledger: Ledg
         system = consistency(problem, log, V, witness["normals"].matrix(None, problem.n))
         if "hull" in witness:
             blocks = check_model_hull(problem, system, gamma, witness["hull"])
-            earn_corners(prod(block.points.nrows() for block in blocks))
+            earn_extra(prod(block.points.nrows() for block in blocks), MANY_CORNERS)
         else:
             box = check_model_box(problem, system, gamma, witness["box"])
         ledger.record("models", "model_hull" if blocks else "model_box")

@@ -26,11 +26,12 @@ MAX_EXPONENT = 400
 MAX_DENOMINATOR_BITS = 40_000
 
 # Any statement may use this much work, and this many bytes in one step. Each entry of a list that is read adds more.
-MAX_WORK, WORK_PER_ENTRY = 12_000_000_000, 50_000
+MAX_WORK, WORK_PER_ENTRY = 15_000_000_000, 50_000
 MAX_MEMORY, MEMORY_PER_ENTRY = 2**28, 2**10
 MAX_UNMETERED_MEMORY = 2**31
-# A short log can leave a set of models with many corners, and each is checked.
-MAX_PAID_CORNERS, WORK_PER_CORNER = 25_000, 1_200_000
+# Two honest proofs take far longer than their size suggests: a hull of models with many corners, and a noise history
+# that is followed exactly. Each gets a share of this, and all of it at its count below.
+EXTRA_WORK, MANY_CORNERS, LONG_HISTORY = 30_000_000_000, 25_000, 3_000
 
 
 @dataclass
@@ -59,9 +60,9 @@ def earn(entries: int) -> None:
         budget.memory += entries * MEMORY_PER_ENTRY
 
 
-def earn_corners(count: int) -> None:
-    if (budget := _budget.get()) and count <= MAX_PAID_CORNERS:
-        budget.work += count * WORK_PER_CORNER
+def earn_extra(count: int, most: int) -> None:
+    if budget := _budget.get():
+        budget.work += EXTRA_WORK * min(count, most) // most
 
 
 def _pay(price: int) -> None:

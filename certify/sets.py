@@ -25,6 +25,7 @@ from certify.exact import (
     row_maxima,
     stack,
     times,
+    unreduced_row_maxima,
 )
 from certify.rules.definite import violating_direction
 
@@ -82,7 +83,7 @@ class Region:
         if self.facets is not None:
             G, h = self.facets
             rows = matrix([[*row, -ONE] for row in points.tolist()], self.size + 1)
-            return [worst <= 0 for worst in row_maxima(rows, stack(G.transpose(), matrix([h], len(h))))]
+            return [worst <= 0 for worst, _ in unreduced_row_maxima(rows, stack(G.transpose(), matrix([h], len(h))))]
         if self.Q is None:
             raise Rejected("proof.sets: a set given by vertices or generators needs its `facets`")
         P = inverse(self.Q)

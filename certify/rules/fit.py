@@ -1,8 +1,8 @@
 """Rules `fit` and `history`: a model that explains the log. Without one, every claim would be true."""
 
 from certify.document import Node
-from certify.exact import ONE, Matrix, Rational, Vector, add, apply, bits, column_range, matrix, times
-from certify.limits import reserve, spend
+from certify.exact import ONE, ZERO, Matrix, Rational, Vector, add, apply, bits, column_range, matrix, times
+from certify.limits import LONG_HISTORY, earn_extra, reserve, spend
 from certify.problem import Log, Problem
 from certify.rules.gain import gain_within, squared_gauge
 from certify.sets import Region
@@ -58,6 +58,7 @@ def check_history(problem: Problem, log: Log, model: Matrix, witness: Node) -> N
     n = problem.n
     process = residuals = _residuals(problem, log, model, witness, "history")
     if "measurement" in problem.sets:
+        earn_extra(sum(log.runs), LONG_HISTORY)
         A, rest = column_range(model, 0, n), iter(residuals.tolist())
         noises: list[Vector] = []
         disturbances: list[Vector] = []
@@ -68,7 +69,9 @@ def check_history(problem: Problem, log: Log, model: Matrix, witness: Node) -> N
                 total = add(next(rest), apply(A, given[i]))
                 if i + 1 == len(given):
                     given.append(total)
-                disturbances.append(add(total, [-entry for entry in given[i + 1]]))
+                    disturbances.append([ZERO] * n)
+                else:
+                    disturbances.append(add(total, [-entry for entry in given[i + 1]]))
             noises += given
         _require_inside(problem.sets["measurement"], matrix(noises, n), "measurement noise", witness, "history")
         process = matrix(disturbances, n)

@@ -28,8 +28,6 @@ KEPT_BITS = 64
 
 def _reached(region: Region, directions: Matrix) -> Vector:
     """For each row c, a value of cᵀx that the set reaches or passes."""
-    if region.Q is not None:
-        return list(map(root_below, quadratic_forms(region.Q, directions)))
     if region.zonotope is not None:
         return region.support(directions)
     points = region.points(0)
@@ -38,6 +36,13 @@ def _reached(region: Region, directions: Matrix) -> Vector:
             [x for x, inside in zip(points.tolist(), region.holds(points), strict=True) if inside], region.size
         )
     return row_maxima(directions, points.transpose()) if points is not None and points.nrows() else []
+
+
+def _spans(region: Region, directions: Matrix) -> Vector:
+    """For each row c, a lower bound on the width of the set along c; nothing if none is known."""
+    if region.Q is not None:
+        return [2 * root_below(square) for square in quadratic_forms(region.Q, directions)]
+    return add(_reached(region, directions), _reached(region, -directions))
 
 
 def _rounded_down(value: Rational, denominator: fmpz) -> Rational:
@@ -57,9 +62,7 @@ def least_half_widths(model: Matrix, terms: list[Term], steps: int) -> Vector:
         spend(4 * n * len(terms), scale.bit_length(), denominator.bit_length())
         for term, noise in zip(terms[1:], noises, strict=True):
             if not is_zero(noise):
-                directions = times(power, noise)
-                spans = add(_reached(term.region, directions), _reached(term.region, -directions))
-                for axis, span in enumerate(spans):
+                for axis, span in enumerate(_spans(term.region, times(power, noise))):
                     widths[axis] += _rounded_down(span, scale)
         power, scale = times(power, Matrix(numerators)), scale * denominator
     return [width / 2 for width in widths]

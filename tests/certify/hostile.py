@@ -21,13 +21,13 @@ CASES = {}
 
 
 def verify_under_caps(made, path, work=None):
-    """Run the command in a child process. `work` replaces the base of the work budget."""
+    """Run the command in a child process. `work` replaces the fixed parts of the work budget."""
     path.write_text(made if isinstance(made, str) else certificate(made), encoding="utf-8")
     program = [
         "import resource, sys",
         *(f"resource.setrlimit(resource.{name}, ({cap}, {cap}))" for name, cap in CAPS.items()),
         "import certify.limits, tubecert.cli",
-        *[f"certify.limits.MAX_WORK = {work}"] * (work is not None),
+        *[f"certify.limits.MAX_WORK = certify.limits.EXTRA_WORK = {work}"] * (work is not None),
         "sys.exit(tubecert.cli.main())",
     ]
     command = [sys.executable, "-c", "\n".join(program), "verify", str(path)]

@@ -6,7 +6,8 @@ from certify import document, limits, parse_json, problem
 from certify.document import Node
 from certify.exact import Matrix, times
 from certify.limits import MAX_MEMORY, MAX_WORK, MEMORY_PER_ENTRY, WORK_PER_ENTRY, reserve, spend, work_budget
-from tests.certify.build import KNOWN, LOGGED, PLANAR, expect, expect_call
+from certify.rules.fit import check_history
+from tests.certify.build import KNOWN, LOGGED, PLANAR, data, expect, expect_call, mat, problem_of, witness
 
 TOO_MUCH = "Invalid: .*limit on arithmetic"
 
@@ -24,14 +25,22 @@ def test_what_is_read_adds_to_the_budget():
     assert (budget.work, budget.memory) == (MAX_WORK + 4 * WORK_PER_ENTRY, MAX_MEMORY + 4 * MEMORY_PER_ENTRY)
 
 
-def test_a_few_corners_add_to_the_budget(monkeypatch):
+def test_corners_add_to_the_budget(monkeypatch):
     monkeypatch.setattr(limits, "MAX_WORK", 500_000)
     monkeypatch.setattr(limits, "WORK_PER_ENTRY", 20_000)
-    monkeypatch.setattr(limits, "MAX_PAID_CORNERS", 16)
     edits = {"claim.P": [[1, 0], [0, 1]], "claim.beta": 0, "proof.contraction": [{}]}
     expect(PLANAR, edits)
-    monkeypatch.setattr(limits, "MAX_PAID_CORNERS", 15)
+    monkeypatch.setattr(limits, "EXTRA_WORK", 0)
     expect(PLANAR, edits, TOO_MUCH)
+
+
+def test_a_history_of_a_thousand_samples_takes_a_small_part_of_the_budget():
+    """Its numbers grow by twelve digits a step."""
+    given = problem_of({"data": data([["0.001", "0.003"]] * 1001), "noise": {"measurement": {"box": [1, 1]}}})
+    model = mat([["0.499999993687", "0.100000000003"], ["0.000000000007", "0.500000004401"]])
+    with work_budget() as budget:
+        check_history(given, given.log, model, witness({"noise": [[[0, 0]]]}))
+    assert budget.work > MAX_WORK
 
 
 def test_memory_is_refused_before_it_is_taken():
