@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, changed, expect, interval
+from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, changed, data, expect, interval
 
 MODEL = {"A": [[2]], "B": [[3]]}
 EXAMPLE = "claim.counterexample"
@@ -146,3 +146,46 @@ def test_each_convention_has_its_own_step(convention, state, following):
 def test_a_zero_row_has_no_overshoot():
     tube = {"G": [[2], [-1], [0]], "h": [6, 2, 0]}
     expect(ESCAPE, {**tubes(tube), "proof.sets.tube": {"point": [0]}})
+
+
+def from_log(statement):
+    """The same refutation, from a log that x⁺ = 2 x + 3 u explains with no noise."""
+    history = {"noise": [[[0]]]} if "measurement" in statement["problem"]["noise"] else {}
+    edits = {"problem.model": DROP, "problem.data": data([[1, 1], [5]], inputs=1), "proof.history": history}
+    return changed(statement, edits)
+
+
+@pytest.mark.parametrize("statement", [ESCAPE, SLOW, GAIN])
+def test_each_kind_with_a_model_needs_its_history(statement):
+    expect(from_log(statement), {})
+    expect(from_log(statement), {"problem.data.samples.0.1": [99]}, "rule history")
+
+
+def test_the_model_has_the_offset():
+    edits = {"problem.data.offset": True, f"{EXAMPLE}.model.offset": [1], f"{EXAMPLE}.next": [4.5]}
+    expect(from_log(ESCAPE), edits)
+
+
+def test_the_true_state_breaks_a_constraint_that_its_measurement_keeps():
+    example = {"kind": "state_constraint", "state": [12], "noise": [-1], "next": [13]}
+    edits = {"problem.constraints": {"state": interval(-99, 12)}, "proof.sets.state": {}, EXAMPLE: example}
+    expect(SEEN, edits)
+
+
+@pytest.mark.parametrize(
+    ("edits", "pattern"),
+    [
+        ({"problem.lyapunov.gamma": 5.99, "claim.gamma": 5.99, "claim.excess": 0.1}, None),
+        ({"problem.noise.measurement": DROP}, "claims no γ"),
+        ({"problem.noise.measurement.lower": [0]}, "origin is not strictly inside"),
+        (
+            {
+                "problem.noise.measurement": {"vertices": [[-1], [3]]},
+                "proof.members": {"noise": {"rows": [1], "weights": [1]}},
+            },
+            "has no `facets`",
+        ),
+    ],
+)
+def test_the_gain(edits, pattern):
+    expect(GAIN, edits, pattern)

@@ -4,10 +4,31 @@ import pytest
 
 from certify import document, limits, parse_json, problem
 from certify.document import Node
-from certify.exact import Matrix, times
-from certify.limits import MAX_MEMORY, MAX_WORK, MEMORY_PER_ENTRY, WORK_PER_ENTRY, reserve, spend, work_budget
+from certify.exact import Matrix, common_denominator, times
+from certify.limits import (
+    MAX_DENOMINATOR_BITS,
+    MAX_MEMORY,
+    MAX_WORK,
+    MEMORY_PER_ENTRY,
+    WORK_PER_ENTRY,
+    reserve,
+    spend,
+    work_budget,
+)
 from certify.rules.fit import check_history
-from tests.certify.build import KNOWN, LOGGED, PLANAR, data, expect, expect_call, mat, problem_of, witness
+from tests.certify.build import (
+    KNOWN,
+    LOGGED,
+    PLANAR,
+    data,
+    expect,
+    expect_call,
+    mat,
+    number,
+    problem_of,
+    vector,
+    witness,
+)
 
 TOO_MUCH = "Invalid: .*limit on arithmetic"
 
@@ -71,3 +92,15 @@ def test_the_number_of_samples(monkeypatch):
     expect(LOGGED, {})
     monkeypatch.setattr(problem, "MAX_SAMPLES", 2)
     expect(LOGGED, {}, r"Invalid: problem.data.samples\[1\]: .*over the limit")
+
+
+def test_the_common_denominator():
+    largest = number(2) ** (1 - MAX_DENOMINATOR_BITS)
+    assert common_denominator([largest]) == largest.q
+    expect_call("Invalid: .*common denominator", common_denominator, [largest / 2])
+    assert common_denominator(vector(["1/3", "1/5", "1/7"])) == 105
+
+
+def test_the_largest_budget_of_facets():
+    expect(KNOWN, {"problem.tube": {"max_facets": 100_000}})
+    expect(KNOWN, {"problem.tube": {"max_facets": 100_001}}, "Invalid: .*not between")
