@@ -3,19 +3,18 @@
 import json
 import logging
 import math
-import os
 import signal
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from typing import Any, NoReturn
 
 from certify import Invalid
 from tubecert import __version__
-from tubecert.commands import Output, output_of
-from tubecert.result import Result
-from tubecert.terminal import printable, show_progress
+from tubecert.commands import Output, output_of_failure
+from tubecert.terminal import discard, printable, show_progress, tell
 
 COMMANDS = {
     "design": "find a gain and an invariant tube, and prove them",
@@ -53,24 +52,6 @@ def _parse(words: Sequence[str]) -> Namespace:
     return parser.parse_args(words)
 
 
-def _run(words: Sequence[str]) -> Output:
-    try:
-        arguments = _parse(words)
-        show_progress(logging.WARNING if arguments.quiet else logging.INFO)
-        output: Output = arguments.run(arguments)
-    except Invalid as error:
-        return output_of(Result("invalid", str(error)))
-    except MemoryError:
-        return output_of(Result("invalid", "the input needs more memory than there is"))
-    except Exception as error:
-        if os.environ.get("TUBECERT_DEBUG"):
-            logging.basicConfig()
-            logging.exception("the bug's traceback")
-        advice = "this is a bug in tubecert, not a verdict; TUBECERT_DEBUG=1 shows where"
-        return output_of(Result("error", f"{type(error).__name__}: {error} ({advice})"))
-    return output
-
-
 def _finite(value: Any) -> Any:
     """JSON has no infinity."""
     if isinstance(value, dict):
@@ -78,6 +59,32 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_finite(part) for part in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _as_printed(output: Output, words: Sequence[str]) -> Output:
+    return replace(output, text=json.dumps(_finite(output.fields)) if "--json" in words else printable(output.text))
+
+
+def _run(words: Sequence[str]) -> Output:
+    try:
+        arguments = _parse(words)
+        show_progress(logging.WARNING if arguments.quiet else logging.INFO)
+        return _as_printed(arguments.run(arguments), words)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    # A panic in a solver that is written in Rust is no `Exception`, and Python's exit code 1 would read as "refuted".
+    except BaseException as error:
+        return _as_printed(output_of_failure(error), words)
+
+
+def _show(text: str) -> None:
+    """A closed pipe or a full disk on standard output does not change the verdict."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):
+            tell(f"tubecert: cannot write to standard output: {error.strerror}")
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -89,16 +96,9 @@ def main(words: Sequence[str] | None = None) -> int:
             getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     try:
         output = _run(words)
+        failed = output.fields.get("verdict") in ("invalid", "error") and "results" not in output.fields
+        (tell if failed and "--json" not in words else _show)(output.text)
     except KeyboardInterrupt:
-        print("tubecert: interrupted", file=sys.stderr)
+        tell("tubecert: interrupted")
         return INTERRUPTED
-    failed = output.fields.get("verdict") in ("invalid", "error") and "results" not in output.fields
-    try:
-        if "--json" in words:
-            print(json.dumps(_finite(output.fields)), flush=True)
-        else:
-            print(printable(output.text), file=sys.stderr if failed else sys.stdout, flush=True)
-    except OSError:
-        # A closed pipe or a full disk on standard output does not change the verdict.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return output.code

@@ -19,18 +19,21 @@ PEM = serialization.Encoding.PEM
 
 def generate_key(name: PathLike) -> str:
     """Write NAME.key and NAME.pub, and return the key's id. Neither file may exist."""
+    if not os.path.basename(name):
+        raise Invalid(f"a key needs a name, and {os.fspath(name)!r} has none")
     private, public = Path(f"{os.fspath(name)}.key"), Path(f"{os.fspath(name)}.pub")
     key = Ed25519PrivateKey.generate()
     secret = key.private_bytes(PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    shared = key.public_key().public_bytes(PEM, serialization.PublicFormat.SubjectPublicKeyInfo)
     taken = next((path for path in (private, public) if os.path.lexists(path)), None)
     try:
         if taken is None:
             write_atomically(private, secret, mode=0o600, replace=False)
-            write_atomically(
-                public,
-                key.public_key().public_bytes(PEM, serialization.PublicFormat.SubjectPublicKeyInfo),
-                replace=False,
-            )
+            try:
+                write_atomically(public, shared, replace=False)
+            except BaseException:
+                private.unlink()  # Nobody could trust its signatures, and it would block the name.
+                raise
             return key_id(key.public_key())
     except FileExistsError as error:
         taken = error.filename

@@ -50,7 +50,8 @@ def _limit_lines(checked: Checked) -> Iterator[str]:
             for row, limit, margin in limits
         ]
         shown = rows if len(rows) <= 24 else sorted(rows)[:24]
-        yield from ("", f"Margins of the {name} constraint", *table([cells for _, cells in shown]))
+        use = ", which the nominal plan may use up" * ("mpc" in checked.claim.node)
+        yield from ("", f"Margins of the {name} constraint{use}", *table([cells for _, cells in shown]))
 
 
 def _example_lines(checked: Checked) -> Iterator[str]:

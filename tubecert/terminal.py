@@ -1,8 +1,11 @@
 """Users' text on a terminal stays text: no escape sequence or line break of theirs gets through."""
 
 import logging
+import os
 import sys
+import traceback
 import unicodedata
+from typing import TextIO
 
 INVISIBLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
@@ -25,9 +28,28 @@ def table(rows: list[list[str]]) -> list[str]:
     return [f"  {line}".rstrip() for line in lines]
 
 
+def discard(stream: TextIO) -> None:
+    """Give up on a standard stream. Otherwise Python would flush it again at exit, and change the exit code."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def tell(text: str) -> None:
+    """Write to standard error. If that is closed or full, the work goes on without it."""
+    if sys.stderr is not None:
+        try:
+            print(text, file=sys.stderr, flush=True)
+        except OSError:
+            discard(sys.stderr)
+
+
+def show_traceback(bug: BaseException) -> None:
+    if os.environ.get("TUBECERT_DEBUG"):
+        tell(printable("".join(traceback.format_exception(bug))))
+
+
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"tubecert: {one_line(record.getMessage())}", file=sys.stderr, flush=True)
+        tell(f"tubecert: {one_line(record.getMessage())}")
 
 
 def show_progress(level: int = logging.INFO) -> None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from certify import Invalid
 from tubecert.result import EXIT_CODES, Result
-from tubecert.terminal import one_line
+from tubecert.terminal import one_line, show_traceback
 from tubecert.writing import PathLike, require_writable
 
 
@@ -30,6 +31,17 @@ def output_of(result: Result, written: PathLike | None = None) -> Output:
         fields["certificate"] = str(written)
         lines += ["", f"Certificate: {written}"]
     return Output(fields, "\n".join(map(one_line, lines)), EXIT_CODES[result.verdict])
+
+
+def output_of_failure(error: BaseException) -> Output:
+    """Bad input is "invalid", and anything else a bug."""
+    if isinstance(error, Invalid):
+        return output_of(Result("invalid", str(error)))
+    if isinstance(error, MemoryError):
+        return output_of(Result("invalid", "the input needs more memory than there is"))
+    show_traceback(error)
+    advice = "this is a bug in tubecert, not a verdict; TUBECERT_DEBUG=1 shows where"
+    return output_of(Result("error", f"{type(error).__name__}: {error} ({advice})"))
 
 
 def add_search_options(parser: ArgumentParser) -> None:

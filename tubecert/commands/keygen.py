@@ -2,6 +2,7 @@ from argparse import ArgumentParser, Namespace
 
 from tubecert.commands import Output
 from tubecert.keys import generate_key
+from tubecert.terminal import one_line
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -11,4 +12,4 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Output:
     identity = generate_key(arguments.name)
     message = f"wrote {arguments.name}.key (keep it secret) and {arguments.name}.pub; the key id is {identity}"
-    return Output({"message": message, "keyid": identity}, message)
+    return Output({"message": message, "keyid": identity}, one_line(message))
