@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from tubecert.crosscheck.polytopes import ByFacets, Facets, OutOfReach, Polyhedron, read
+from tubecert.crosscheck.polytopes import ByFacets, Facets, OutOfReach, Polyhedron, in_hull, read
 from tubecert.fuzzing.oracle import algebra as la
 from tubecert.fuzzing.oracle.algebra import ZERO, Matrix, Vector
 
@@ -59,8 +60,8 @@ class Logged:
         z = la.vector(before) + self.constant
         return [-d * x for d in normal for x in z], room - la.dot(normal, la.vector(after[: self.n]))
 
-    def _system(self, groups: Iterable[list[int]]) -> Facets:
-        return [self._inequality(index) for index in sorted({index for group in groups for index in group})]
+    def _named(self, groups: Iterable[list[int]]) -> dict[int, tuple[Vector, Fraction]]:
+        return {index: self._inequality(index) for index in sorted({index for group in groups for index in group})}
 
     def _row_of_box(self, r: int) -> Facets:
         box = self.witness["box"]
@@ -71,7 +72,7 @@ class Logged:
     def box_holds_models(self) -> bool:
         if self.n * self.p > MOST_UNKNOWNS:
             raise OutOfReach(f"the model has more than {MOST_UNKNOWNS} entries")
-        system = self._system(bound["rows"] for bound in self.witness["box"]["bounds"])
+        system = self._named(bound["rows"] for bound in self.witness["box"]["bounds"]).values()
         separate = all(sum(map(bool, la.vector(normal))) == 1 for normal in self.witness["normals"])
         for r in range(self.n):
             start, end = r * self.p, (r + 1) * self.p
@@ -85,9 +86,27 @@ class Logged:
     def blocks(self) -> list[Block]:
         if "box" in self.witness:
             return [([r], [[row] for row in ByFacets(self._row_of_box(r)).vertices]) for r in range(self.n)]
-        blocks, p = [], self.p
+        starts = range(0, self.n * self.p, self.p)
+        return [
+            (block["rows"], [[v[k : k + self.p] for k in starts if k < len(v)] for v in polytope.vertices])
+            for block, _, polytope in self._hull
+        ]
+
+    @cached_property
+    def _hull(self) -> list[tuple[Mapping[str, Any], dict[int, tuple[Vector, Fraction]], ByFacets]]:
+        """Each block, the inequalities that its cover names, in the block's own unknowns, and their polytope."""
+        hull = []
         for block in self.witness["hull"]:
-            rows, system = block["rows"], self._system(block["cover"])
-            own = [([x for r in rows for x in normal[r * p : (r + 1) * p]], limit) for normal, limit in system]
-            blocks.append((rows, [[v[k : k + p] for k in range(0, len(v), p)] for v in ByFacets(own).vertices]))
-        return blocks
+            own = [r * self.p + k for r in block["rows"] for k in range(self.p)]
+            named = {i: ([normal[k] for k in own], limit) for i, (normal, limit) in self._named(block["cover"]).items()}
+            hull.append((block, named, ByFacets(list(named.values()))))
+        return hull
+
+    def covers_hold_models(self) -> bool:
+        """Whether the points of each cover's bases hold every vertex that cddlib finds."""
+        for block, named, polytope in self._hull:
+            bases = ([named[index] for index in basis] for basis in block["cover"])
+            meetings = ([*rows, *((la.stretched(-1, normal), -limit) for normal, limit in rows)] for rows in bases)
+            if not in_hull(polytope.vertices, [point for rows in meetings for point in ByFacets(rows).vertices]):
+                return False
+        return True

@@ -88,5 +88,10 @@ def read(written: Mapping[str, Any]) -> Polyhedron:
     return ByFacets(list(zip(*box_facets(written), strict=True)))
 
 
+def in_hull(vertices: Matrix, points: Matrix) -> bool:
+    missing = set(map(tuple, vertices)) - set(map(tuple, points))
+    return not missing or inside(ByVertices(la.matrix(missing)), ByVertices(points))
+
+
 def inside(inner: Polyhedron, outer: Polyhedron) -> bool:
     return all((reach := inner.support(normal)) is not None and reach <= limit for normal, limit in outer.facets)

@@ -12,7 +12,7 @@ from certify.document import Node
 from certify.rules.description import check_description
 from certify.sets import Region
 from tubecert.crosscheck.models import Block, Logged, known
-from tubecert.crosscheck.polytopes import ByFacets, ByVertices, OutOfReach, Polyhedron, inside, read
+from tubecert.crosscheck.polytopes import ByFacets, OutOfReach, Polyhedron, in_hull, inside, read
 from tubecert.fuzzing.oracle import algebra as la
 from tubecert.fuzzing.oracle.algebra import ZERO, Matrix, Vector
 
@@ -85,11 +85,15 @@ class _Review:
         return self._read[name]
 
     @cached_property
+    def logged(self) -> Logged:
+        return Logged(self.checked.statement)
+
+    @cached_property
     def cases(self) -> list[list[Block]]:
         if "counterexample" in self.claim:
             return [known(self.claim["counterexample"]["model"])]
         if "data" in self.problem:
-            return [Logged(self.checked.statement).blocks()]
+            return [self.logged.blocks()]
         return list(map(known, self.problem["model"].get("vertices", [self.problem["model"]])))
 
     def _lift(self, state: Matrix | None, applied: Matrix | None) -> Matrix:
@@ -99,8 +103,7 @@ class _Review:
     def vertex_list(self, name: str, region: Region) -> bool:
         """Whether the points that the checker used hold every vertex that cddlib finds."""
         points = _fractions([] if region.outer_points is None else region.outer_points.tolist())
-        missing = set(map(tuple, self.region(name).vertices)) - set(map(tuple, points))
-        return not missing or inside(ByVertices(la.matrix(missing)), ByVertices(points))
+        return in_hull(self.region(name).vertices, points)
 
     def facet_list(self, name: str) -> bool:
         listed = read(self.proof["sets"][name]["facets"])
@@ -151,11 +154,7 @@ class _Review:
         return all(self.region("tube").support(axis) is not None for axis in self.unit + la.scaled(-1, self.unit))
 
     def models(self) -> bool:
-        if "hull" in self.proof["models"]:
-            raise OutOfReach(
-                "the checker's corners are not compared; cddlib finds its own where an inclusion needs them"
-            )
-        return Logged(self.checked.statement).box_holds_models()
+        return self.logged.covers_hold_models() if "hull" in self.proof["models"] else self.logged.box_holds_models()
 
     def _inclusions(self) -> dict[str, Callable[[], bool]]:
         """By their names in the checker's ledger."""
@@ -191,7 +190,7 @@ def review(checked: Checked) -> dict[str, list[str]]:
     for name, check in _Review(checked).checks():
         try:
             if check is None:
-                raise OutOfReach("no inclusion of polyhedra")
+                raise OutOfReach("it is not an inclusion of polyhedra")
             logging.getLogger("tubecert").info("asking cddlib about %s", name)
             found["agreed" if check() else "disagreed"].append(name)
         except OutOfReach as reason:

@@ -15,15 +15,16 @@ from hypothesis import HealthCheck, Phase, Verbosity
 from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
 
-from tubecert import Invalid, audit
+from tubecert import Invalid
 from tubecert.fuzzing import plants, routine, sets
 from tubecert.fuzzing.routine import Trial
 from tubecert.fuzzing.sets import Written
-from tubecert.fuzzing.worker import START_SECONDS, Died, Hung, Worker
+from tubecert.fuzzing.worker import Died, Hung, Worker
 
 # The faults, with the most telling first. The last three say nothing about a tube.
 FAULTS = ("refuted", "unbounded", "empty", "junk", "raised", "hung")
 JUDGED = ("proved", "within threshold", *FAULTS[:3])
+AUDIT_SECONDS = 120
 MOST_HANGS = 3
 MOST_SHRINKING_CALLS = 200
 
@@ -32,27 +33,15 @@ class _Found(Exception):
     """Tells Hypothesis that this plant fails."""
 
 
+class _Spent(BaseException):
+    """Ends the search at once, where Hypothesis would take an `Exception` for a failure."""
+
+
 def _problem(rng: Random, states: Sequence[int], noise: str) -> Written:
     n = rng.choice(states)
     model = plants.plant(rng, n, 0)
     process = sets.noise_set(rng, n, "box") if noise == "box" else sets.polytope(rng, n)
     return {"model": model, "noise": {"process": process}}
-
-
-def audited(problem: Written, threshold: float) -> Trial:
-    try:
-        result = audit(problem, sign=False)
-    except Invalid as error:
-        outcome = routine.fault_of(error, "undecided")
-        what = "a tube that cannot be audited" if outcome == "undecided" else f"an {outcome} set"
-        return Trial(outcome, problem, f"returned {what}: {error}")
-    except Exception as error:
-        return Trial("undecided", problem, f"returned a tube on which the audit failed: {error!r}")
-    if result.verdict != "refuted":
-        return Trial(result.verdict, problem, f"returned a tube that is {result.verdict}: {result.message}")
-    excess = result.excess or 0.0
-    outcome = "refuted" if excess > threshold or not threshold else "within threshold"
-    return Trial(outcome, problem, f"returned a tube that is not invariant, with an excess of {excess:.3g}", result)
 
 
 @dataclass
@@ -64,12 +53,9 @@ class Hunt:
     timeout: float
     deadline: float
     trials: dict[str, Trial] = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
     _caller: Worker = field(default_factory=Worker)
     _auditor: Worker = field(default_factory=Worker)
-
-    @property
-    def counts(self) -> Counter[str]:
-        return Counter(trial.outcome for trial in self.trials.values())
 
     def _load(self) -> None:
         try:
@@ -90,7 +76,7 @@ class Hunt:
             return Trial("raised", problem, str(error))
         try:
             if trial.outcome == "returned":
-                trial = self._auditor.call(START_SECONDS, audited, trial.problem, self.threshold)
+                trial = self._auditor.call(AUDIT_SECONDS, routine.audited, trial.problem, self.threshold)
         except (Hung, Died) as error:
             return Trial("undecided", trial.problem, f"returned a tube whose audit {error}")
         return trial
@@ -103,7 +89,7 @@ class Hunt:
         @hypothesis.seed(seed)
         @hypothesis.settings(
             hypothesis.settings.get_profile("default"),
-            max_examples=4 * budget,
+            max_examples=10 * budget,  # It repeats plants, and those do not count.
             database=None,
             deadline=None,
             phases=(Phase.generate, Phase.shrink),
@@ -117,8 +103,11 @@ class Hunt:
             if key not in self.trials:
                 spent = len(self.trials) >= most_calls or self.counts["hung"] >= MOST_HANGS
                 if spent or (self.trials and time.monotonic() > self.deadline):
-                    return
+                    if failures:
+                        return
+                    raise _Spent
                 self.trials[key] = self._try(problem)
+                self.counts[self.trials[key].outcome] += 1
             if self.trials[key].outcome == fault:
                 if not failures:
                     logging.getLogger("tubecert").info("found a fault; looking for a simpler plant that shows it")
@@ -126,7 +115,7 @@ class Hunt:
                 failures.append(self.trials[key])
                 raise _Found
 
-        with suppress(_Found):
+        with suppress(_Found, _Spent):
             attempt()
         return failures[-1] if failures else None
 

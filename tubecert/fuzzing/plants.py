@@ -4,7 +4,6 @@ from fractions import Fraction
 from random import Random
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
 
 from tubecert.fuzzing import sets
 from tubecert.fuzzing.oracle import algebra as la
@@ -39,6 +38,8 @@ def plant(rng: Random, n: int, m: int, stable: bool = False) -> Written:
 
 def stabilising_gain(model: Written) -> Matrix:
     """The gain of an LQR with unit weights, for u = K x, to three decimals."""
+    from scipy.linalg import solve_discrete_are
+
     A, B = (np.array(model[key], dtype=float) for key in "AB")
     P = solve_discrete_are(A, B, np.eye(len(A)), np.eye(B.shape[1]))
     K = -np.linalg.solve(np.eye(B.shape[1]) + B.T @ P @ B, B.T @ P @ A)

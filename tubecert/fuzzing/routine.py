@@ -1,4 +1,4 @@
-"""A user's tube routine, as the child process sees it: find it, call it, and read what it returns."""
+"""A user's tube routine, as the child process sees it: find it, call it, read what it returns, and audit that."""
 
 import inspect
 import os
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from tubecert import Invalid, Result
+from tubecert import Invalid, Result, audit
 from tubecert.fuzzing.sets import Written
 from tubecert.reading import load_problem
 
@@ -112,7 +112,7 @@ def _as_set(value: Any, n: int) -> Any:
     return value
 
 
-def fault_of(error: Invalid, otherwise: str) -> str:
+def _fault_of(error: Invalid, otherwise: str) -> str:
     return next((word for word in ("empty", "unbounded") if word in str(error)), otherwise)
 
 
@@ -129,7 +129,23 @@ def call(target: str, problem: Written) -> Trial:
         if not document.get("tube", {}).keys() - {"shape", "signal", "goal", "accuracy", "max_facets"}:
             raise Invalid("it holds no set")
     except Exception as error:
-        outcome = fault_of(error, "junk") if isinstance(error, Invalid) else "junk"
+        outcome = _fault_of(error, "junk") if isinstance(error, Invalid) else "junk"
         what = f"a {type(value).__name__} that is no tube" if outcome == "junk" else f"an {outcome} set"
         return Trial(outcome, problem, f"returned {what}: {str(error)[:300]}" + f"; {FORMS}" * (outcome == "junk"))
     return Trial("returned", document)
+
+
+def audited(problem: Written, threshold: float) -> Trial:
+    try:
+        result = audit(problem, sign=False)
+    except Invalid as error:
+        outcome = _fault_of(error, "undecided")
+        what = "a tube that cannot be audited" if outcome == "undecided" else f"an {outcome} set"
+        return Trial(outcome, problem, f"returned {what}: {error}")
+    except Exception as error:
+        return Trial("undecided", problem, f"returned a tube on which the audit failed: {error!r}")
+    if result.verdict != "refuted":
+        return Trial(result.verdict, problem, f"returned a tube that is {result.verdict}: {result.message}")
+    excess = result.excess or 0.0
+    outcome = "refuted" if excess > threshold or not threshold else "within threshold"
+    return Trial(outcome, problem, f"returned a tube that is not invariant, with an excess of {excess:.3g}", result)

@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import minimize
 
 from tubecert.fuzzing.oracle import algebra as la
 from tubecert.fuzzing.oracle.algebra import Matrix, Vector
@@ -51,6 +50,8 @@ def _weights(shapes: Floats) -> Iterator[Floats]:
     sizes = np.log(np.maximum(np.trace(shapes, axis1=1, axis2=2), 1e-300)) / 2
     point = sizes[:-1] - sizes[-1]
     yield normalised(point)
+    from scipy.optimize import minimize
+
     for precision in (1e-3, 1e-7, 1e-13, 1e-13):
         simplex = point + np.vstack([np.zeros(len(point)), np.eye(len(point)) / 2])
         options = {"xatol": precision, "fatol": precision, "initial_simplex": simplex, "maxfev": 2000}

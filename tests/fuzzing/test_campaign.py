@@ -1,0 +1,123 @@
+"""The quick, seeded part of the campaign, and that it finds holes when some are planted."""
+
+import json
+from collections import Counter
+from random import Random
+
+import pytest
+
+import certify.document
+import tubecert
+from certify.document import Node
+from tubecert.cli import main
+from tubecert.fuzzing import campaign, case, sets
+from tubecert.fuzzing.case import Case, run_case
+from tubecert.fuzzing.crafted import CRAFTED
+from tubecert.fuzzing.forgery import forge
+from tubecert.fuzzing.oracle import judge
+from tubecert.fuzzing.oracle.setting import Setting
+from tubecert.fuzzing.problems import CHANNELS, Job, design_job
+from tubecert.fuzzing.reports import OWN_FAULTS
+from tubecert.reading import load_problem
+
+DIAMOND = {"G": [[1, 1], [1, -1], [-1, 1], [-1, -1], [1, 0]], "h": [4, 4, 4, 4, 3]}
+PROBLEM = {
+    "model": {"A": [["0.5", "0.25"], [0, "0.25"]]},
+    "noise": {"process": {"box": ["0.9", "0.9"]}},
+    "tube": DIAMOND,
+}
+
+
+def test_nothing_false_is_proved_and_most_is_proved():
+    counts, faults = Counter(), []
+    for number in range(12):
+        tally = run_case(0, number)
+        counts.update(tally.counts)
+        faults += [(finding.case, finding.message) for finding in tally.findings if finding.kind in OWN_FAULTS]
+    assert not faults
+    assert counts["runs", "design", "confirmed"] >= 8
+    assert min(counts["runs", "audit", verdict] for verdict in ("proved", "refuted")) >= 5
+    assert sum(count for (name, _, column), count in counts.items() if (name, column) == ("forgeries", "refused")) > 300
+
+
+def test_every_scenario_is_generated_and_every_log_is_truthful():
+    labels, rivals = set(), 0
+    for seed in range(200):
+        job = design_job(Random(seed))
+        setting = Setting(load_problem(job.problem).document)
+        assert all(map(setting.allows, job.truths[:1]))
+        labels |= set(job.labels)
+        rivals += any(map(setting.allows, job.truths[1:]))
+    assert {f"noise: {channel}, {kind}" for channel in CHANNELS for kind in sets.NOISE_KINDS} <= labels
+    assert {"log: short", "log: offset", "log: prior", "asked: mpc", "asked: maximal", "noise level: huge"} <= labels
+    assert rivals >= 10
+
+
+@pytest.mark.parametrize("kind", CRAFTED)
+def test_crafted_claims_are_false_and_rejected(kind):
+    for seed in range(20):
+        statement = CRAFTED[kind](Random(seed))
+        opinion = judge(statement)
+        assert opinion.holds is False
+        assert "ill-formed" not in opinion.reason
+        assert tubecert.verify({"statement": statement, "signatures": []}).verdict == "rejected"
+
+
+def without_rule(rule):
+    reject = Node.reject
+    return Node, "reject", lambda node, name, reason: None if name == rule else reject(node, name, reason)
+
+
+@pytest.mark.parametrize(
+    ("hole", "kind"),
+    [
+        (without_rule("cone_cover"), "vertex left out"),
+        (without_rule("farkas"), "negative multiplier"),
+        (without_rule("sum_of_ellipsoids"), "negative multiplier"),
+        (without_rule("definite"), "asymmetric matrix"),
+        (without_rule("polytope_image"), "overclaim"),
+        ((Node, "require_all_read", lambda node: None), "unread field"),
+        ((certify.document, "_unique", dict), "duplicate key"),
+    ],
+)
+def test_the_forgeries_find_a_hole_planted_in_the_checker(monkeypatch, hole, kind):
+    statement, trial = tubecert.audit(PROBLEM, sign=False).certificate["statement"], Case(0, 0)
+    monkeypatch.setattr(*hole)
+    forgeries = (forge(trial.rng, statement) for _ in range(600))
+    for forgery in (forgery for forgery in forgeries if forgery.kind == kind):
+        trial.try_forgery(forgery, [])
+    assert trial.tally.counts["forgeries", kind, "false"]
+
+
+def test_a_crash_and_a_wrong_refusal_are_findings(monkeypatch):
+    trial = Case(0, 0)
+    trial.solve(Job("design", {}, []))
+    monkeypatch.setattr(case, "verify", lambda certificate: 1 / 0)
+    trial.try_forgery(forge(Random(1), CRAFTED["empty list"](Random(0))), [])
+    assert [finding.kind for finding in trial.tally.findings] == ["wrongly invalid", "crash"]
+
+
+def test_a_false_verdict_fails_the_command_and_leaves_its_certificate(monkeypatch, tmp_path, capsys):
+    forged = {"statement": CRAFTED["vertex left out"](Random(0)), "signatures": []}
+    monkeypatch.setattr(case, "design", lambda *_, **__: tubecert.Result("proved", "", forged))
+    monkeypatch.setattr(case, "AUDITS", 0)
+    monkeypatch.setattr(campaign.Worker, "call", lambda self, seconds, work, *arguments: work(*arguments))
+    assert main(["fuzz", "--budget", "1", "--json", "-o", str(tmp_path / "found.json")]) == 1
+    printed = json.loads(capsys.readouterr().out)
+    assert (printed["verdict"], printed["runs"]["design"]["false"]) == ("failed", 1)
+    assert json.loads((tmp_path / "found.json").read_text()) == forged
+
+
+def test_the_command_gives_the_same_counts_in_two_processes(monkeypatch, tmp_path, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["fuzz", "--budget", "2", "--jobs", "2", "--json"]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    counts = run_case(0, 0).counts + run_case(0, 1).counts
+    tables = ("runs", "scenarios", "forgeries")
+    assert counts == Counter({(t, r, c): n for t in tables for r, row in printed[t].items() for c, n in row.items()})
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_campaign_that_finishes_no_case_is_undecided(capsys):
+    assert main(["fuzz", "--budget", "1", "--timeout", "0.001"]) == 3
+    assert "out of time" in capsys.readouterr().out
