@@ -60,7 +60,9 @@ def _audited(auditor: Auditor, outcome: Outcome, key: PathLike | None) -> Result
         Result("undecided", _undecided(auditor, outcome)) if outcome.draft is None else conclude(outcome.draft, key)
     )
     finding, message, lines = outcome.findings[outcome.kind], result.message, []
-    details = result.details | {"claims": {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()}}
+    details: dict[str, Any] = result.details | {
+        "claims": {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()}
+    }
     if finding.excess is not None and finding.relative is not None:
         details |= {"excess": to_float(finding.excess), "relative_excess": finding.relative}
         if result.verdict == "refuted":

@@ -164,4 +164,6 @@ def read_subject(problem: Problem) -> Subject:
         if gamma.number() < 0:
             gamma.fail("is negative, and no gain is")
     K = Matrix(0, problem.n) if problem.K is None else problem.K
-    return Subject(problem, K, signal.text() if signal else "state", lyapunov, gamma and gamma.number())
+    return Subject(
+        problem, K, signal.text() if signal else "state", lyapunov, None if gamma is None else gamma.number()
+    )

@@ -1,5 +1,7 @@
 """The ways in which a model would have to move to break an inclusion, judged by an enclosure of the models."""
 
+from functools import partial
+
 import numpy as np
 
 from synthesis.audit.ascent import Ascent, climb, whitening_of
@@ -38,6 +40,9 @@ class _Adversary:
             models = self._worst_models(directions, regressors)
         return lifted[:, : self._n] + np.einsum("irp,ip->ir", models, regressors), regressors
 
+    def outcomes(self, start: Array, directions: Array) -> Array:
+        return self.step(directions, start)[0]
+
 
 def leads(claim: Inclusion, family: Corners | Box) -> list[Array]:
     """Gradients in Θ of the worst few steps, worst first."""
@@ -49,7 +54,7 @@ def leads(claim: Inclusion, family: Corners | Box) -> list[Array]:
             outcomes, regressors = adversary.step(directions, start)
             values = ((directions * outcomes).sum(axis=1) - floats(limits)) / np.abs(directions).sum(axis=1)
         else:
-            directions, values = climb(whitening_of(claim.target.Q), lambda c, at=start: adversary.step(c, at)[0], 100)
+            directions, values = climb(whitening_of(claim.target.Q), partial(adversary.outcomes, start), 100)
             regressors = adversary.step(directions, start)[1]
         found += [(values[k], np.outer(directions[k], regressors[k])) for k in np.argsort(-values)[:MOST_LEADS]]
     distinct: dict[bytes, Array] = {}

@@ -26,8 +26,9 @@ def _fallen(claim: Lyapunov) -> Matrix:
 
 def _least_directions(M: Matrix, P: Matrix, strict: bool) -> Iterator[Vector]:
     """Where xᵀMx is least beside xᵀx and beside xᵀPx; and where it fails exactly, if it does."""
-    for frame in (np.eye(M.nrows()), np.linalg.inv(root(floats(P), 1e-14)).T):
-        x = frame @ np.linalg.eigh(frame.T @ floats(M) @ frame)[1][:, 0]
+    form, metric = (floats(each / (max(map(abs, each.entries())) or 1)) for each in (M, P))
+    for frame in (np.eye(len(form)), np.linalg.inv(root(metric, 1e-14)).T):
+        x = frame @ np.linalg.eigh(frame.T @ form @ frame)[1][:, 0]
         yield short_vector(x / np.abs(x).max(), 9)
     yield from filter(None, [violating_direction(M, strict)])
 

@@ -64,7 +64,8 @@ def moved_facets(subject: Subject, tube: Region) -> Region | None:
     """For known models. None if no set with the tube's normals was found to be invariant."""
     normals, h = proper_facets(tube)
     H = matrix(normals, tube.size)
-    norms, moves, best, failures = np.abs(floats(H)).sum(axis=1), np.zeros(len(h)), None, 0
+    norms, best, failures = np.abs(floats(H)).sum(axis=1), None, 0
+    moves: Array = np.zeros(len(h))
     for _ in range(ROUNDS):
         exact = short_vector(moves, DIGITS)
         linearised = _Linearised(subject, H, h, exact)

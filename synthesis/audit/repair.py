@@ -1,7 +1,10 @@
 """A nearby tube that holds: by scaling where that is enough, else by moving facets, else by changing the shape."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
+
+import numpy as np
 
 from certify.exact import Rational, Vector
 from certify.sets import Region
@@ -54,7 +57,7 @@ class _Search:
 
     def _try(self, method: str, tube: Region | None, scale: Rational | None = None, at: Vector | None = None) -> bool:
         """Keep the tube if it is proved and clearly nearer than the best so far. Say whether it is proved."""
-        outcome = tube and self.auditor.trial(tube)
+        outcome = None if tube is None else self.auditor.trial(tube)
         if outcome is None or outcome.subject.tube is None or outcome.verdict != "proved":
             return False
         found = Repair(method, outcome, self.before, half_widths(outcome.subject.tube), scale, at)
@@ -92,7 +95,8 @@ class _Search:
         if not self._near_enough() and self.tube.Q is None and self.auditor.logged is None and not self.invariant:
             self._try("moved facets", moved_facets(self.auditor.subject, self.tube))
         if not self._near_enough() and self.loop.radius < 1:
-            self._reshape()
+            with suppress(Undecided, np.linalg.LinAlgError):  # A breakdown here must not lose what was found.
+                self._reshape()
         return self.best
 
 

@@ -31,7 +31,7 @@ def cut_polytope(loop: Loop, family: Corners | Box, tube: Region, widening: floa
     moves = wider - room + widening * np.where(wider > 0, wider, loop.widths(floats(H)))
     G, limits = exact_limits(loop)
     found = maximal_invariant(loop, family, (stack(G, H), limits + add(h, short_vector(moves, 9))), margin)
-    return found and Region(tube.size, (found.G, found.h))
+    return None if found is None else Region(tube.size, (found.G, found.h))
 
 
 def blended_ellipsoids(auditor: Auditor, loop: Loop, Q: Matrix, guess: float) -> Iterator[Region]:

@@ -66,7 +66,7 @@ def _exact_step(auditor: Auditor, tube: Region, centre: Vector) -> Rational | No
     for limit in subject.limits(tube).values():
         lines += _lines(limit, [Matrix(limit.claim.target.size, 0)], centre, moving=False)
     low = max((-a / b for a, b in lines if b < 0), default=-ONE)
-    high = min((-a / b for a, b in lines if b > 0), default=max(low, ZERO) * 2)
+    high = min((-a / b for a, b in lines if b > 0), default=max(low, ONE) * 2)
     if low > high or high <= -1 or any(a > 0 for a, b in lines if not b):
         return None
     rounded = above(max(low, FINEST), DIGITS) if low > 0 else below(min(high, -FINEST), DIGITS)
