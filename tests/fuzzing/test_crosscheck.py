@@ -35,7 +35,7 @@ def designed(name):
     if name == "model":
         problem["model"] = MODEL
     else:
-        problem["data"] = logs.simulate(Random(0), read_plant(MODEL), noise, 30, on_bound=True)[0]
+        problem["data"] = logs.simulate(Random(0), read_plant(MODEL), noise, 30, on_bound=name != "process")[0]
     return json.dumps(
         tubecert.design(problem, method="wang-angeli" if name == "paper" else "tight", sign=False).certificate
     )
