@@ -59,10 +59,11 @@ def test_it_agrees_with_a_design_and_overrules_a_checker_that_accepts_a_smaller_
     assert INVARIANCE in result.details["cross_check"]["disagreed"]
 
 
-def test_it_finds_a_model_that_was_left_out(monkeypatch):
+@pytest.mark.parametrize("kept", [1, -1])
+def test_it_finds_a_model_that_was_left_out(monkeypatch, kept):
     certificate = json.loads(designed("process"))
     assert "models (rule model_hull)" in tubecert.verify(certificate, cross_check=True).details["cross_check"]["agreed"]
-    del certificate["statement"]["proof"]["models"]["hull"][0]["cover"][3:]
+    del certificate["statement"]["proof"]["models"]["hull"][0]["cover"][kept:]
     monkeypatch.setattr(*without_rule("cone_cover"))
     assert "disagrees on models (rule model_hull)" in tubecert.verify(certificate, cross_check=True).message
 

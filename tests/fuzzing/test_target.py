@@ -130,6 +130,7 @@ def test_bad_arguments_are_invalid(fuzz, words, said):
     ("value", "outcome"),
     [
         ((G, H), "proved"),
+        ((G, H, 0.05, 7), "proved"),
         ([G.tolist(), H[:, None]], "proved"),
         ({"A": G, "b": H}, "proved"),
         ({"Q": 8 * np.eye(2)}, "proved"),

@@ -107,6 +107,6 @@ class Logged:
         for block, named, polytope in self._hull:
             bases = ([named[index] for index in basis] for basis in block["cover"])
             meetings = ([*rows, *((la.stretched(-1, normal), -limit) for normal, limit in rows)] for rows in bases)
-            if not in_hull(polytope.vertices, [point for rows in meetings for point in ByFacets(rows).vertices]):
+            if not in_hull(polytope, [point for rows in meetings for point in ByFacets(rows).vertices]):
                 return False
         return True

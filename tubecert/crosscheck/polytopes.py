@@ -21,6 +21,10 @@ class OutOfReach(Exception):
     """Why cddlib is not asked."""
 
 
+class _Unbounded(OutOfReach):
+    """The set has no list of vertices."""
+
+
 def _require_small(count: int, size: int) -> None:
     """By the upper bound theorem, for a polytope with `count` facets, or dually."""
     count = max(count, size + 1)
@@ -45,7 +49,7 @@ class ByFacets:
     def vertices(self) -> Matrix:
         rows = _convert(self._rows, cdd.RepType.INEQUALITY)
         if not all(weight for weight, *_ in rows):
-            raise OutOfReach("a set is unbounded")
+            raise _Unbounded("a set is unbounded")
         # For a cone that is a single point, cddlib leaves the apex out.
         return [la.stretched(1 / weight, point) for weight, *point in rows] or [[la.ZERO] * (len(self._rows[0]) - 1)]
 
@@ -88,8 +92,11 @@ def read(written: Mapping[str, Any]) -> Polyhedron:
     return ByFacets(list(zip(*box_facets(written), strict=True)))
 
 
-def in_hull(vertices: Matrix, points: Matrix) -> bool:
-    missing = set(map(tuple, vertices)) - set(map(tuple, points))
+def in_hull(region: Polyhedron, points: Matrix) -> bool:
+    try:
+        missing = set(map(tuple, region.vertices)) - set(map(tuple, points))
+    except _Unbounded:
+        return False
     return not missing or inside(ByVertices(la.matrix(missing)), ByVertices(points))
 
 

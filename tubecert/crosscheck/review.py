@@ -103,7 +103,7 @@ class _Review:
     def vertex_list(self, name: str, region: Region) -> bool:
         """Whether the points that the checker used hold every vertex that cddlib finds."""
         points = _fractions([] if region.outer_points is None else region.outer_points.tolist())
-        return in_hull(self.region(name).vertices, points)
+        return in_hull(self.region(name), points)
 
     def facet_list(self, name: str) -> bool:
         listed = read(self.proof["sets"][name]["facets"])

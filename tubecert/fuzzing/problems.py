@@ -97,7 +97,8 @@ def design_job(rng: Random, most_states: int = 3) -> Job:
     scale = rng.choice((TINY_NOISE, HUGE_NOISE)) if chance(rng, 6) else USUAL_NOISE
     kinds = {"process": rng.choice(sets.NOISE_KINDS)} if channel == "both" and chance(rng, 4) else {}
     noise = {key: sets.resized(sets.noise_set(rng, n, kinds.get(key, kind)), scale) for key in CHANNELS[channel]}
-    method, tube = "wang-angeli" if chance(rng, 4) else "tight", {"shape": rng.choice(("polytope", "ellipsoid"))}
+    method = "wang-angeli" if chance(rng, 4) else "tight"
+    tube: Written = {"shape": rng.choice(("polytope", "ellipsoid"))}
     if "measurement" in noise:
         # The paper's tube holds the measured state.
         tube["signal"] = rng.choice(("state", "measurement")) if method == "tight" else "measurement"

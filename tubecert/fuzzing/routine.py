@@ -99,12 +99,13 @@ def _as_set(value: Any, n: int) -> Any:
     if isinstance(value, Mapping):
         facets = next((keys for keys in (("A", "b"), ("H", "h")) if set(keys) == value.keys()), None)
         return value if facets is None else {"G": value[facets[0]], "h": value[facets[1]]}
-    if isinstance(value, tuple | list) and len(value) == 2:
-        first, second = map(np.shape, value)
+    if isinstance(value, tuple | list) and len(value) >= 2:
+        everything = {"G": [[0] * n], "h": [1]}
+        first, second = map(np.shape, value[:2])
         if len(first) == 2 and (len(second) == 1 or second == (first[0], 1)):
-            return {"G": value[0], "h": value[1]} if first[0] else {"G": [[0] * n], "h": [1]}
+            return {"G": value[0], "h": value[1]} if first[0] else everything
         if first == (0,) == second:
-            return {"G": [[0] * n], "h": [1]}
+            return everything
     if isinstance(value, tuple | list | np.ndarray):
         if np.shape(value) != (n,):
             raise Invalid(f"an array of shape {np.shape(value)} does not say which set it means")
