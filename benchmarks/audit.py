@@ -73,21 +73,17 @@ def compare(folder, limit):
 
 
 def growth(folder):
-    rows, first = [], None
-    for steps in (6, 8, 12, 17):
+    """Start-up is the time for a box, and is taken off before the times are compared."""
+    box = rakovic_problem(6)
+    box |= {"model": {"A": np.zeros((3, 3)).tolist(), "B": np.zeros((3, 1)).tolist()}, "tube": box["noise"]["process"]}
+    start_up, rows, first = audit(saved(box, folder / "box.json"), 0)[0], [], None
+    for steps in (5, 8, 12, 17):
         path = saved(rakovic_problem(steps, 1 + 1e-9), folder / f"growth-{steps}.json")
         count, (seconds, peak) = facets(path), audit(path, 0)
         first = first or (count, seconds)
-        rows.append(
-            [
-                f"{count:,}",
-                f"{count / first[0]:.1f}×",
-                f"{seconds / first[1]:.1f}×",
-                f"{seconds:.2f} s",
-                f"{peak:.0f} MB",
-            ]
-        )
-    print_table(["facets, proved", "size", "time", "audit", "its memory"], rows)
+        ratios = (count / first[0], seconds / first[1], (seconds - start_up) / (first[1] - start_up))
+        rows.append([f"{count:,}", f"{seconds:.2f} s", f"{peak:.0f} MB", *(f"{ratio:.1f}×" for ratio in ratios)])
+    print_table(["facets, proved", "audit", "its memory", "size", "time", "time less start-up"], rows)
 
 
 def main():

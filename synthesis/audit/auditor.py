@@ -10,6 +10,7 @@ from certify.problem import Problem
 from certify.sets import Region, read_set
 from synthesis.audit.claims import Subject, read_subject, require_claim
 from synthesis.audit.drafts import proof_draft, refutation_draft
+from synthesis.audit.faceting import with_faceted_noise
 from synthesis.audit.findings import Finding
 from synthesis.describe import MOST_BASES, Witness, describe, with_vertices
 from synthesis.draft import Draft, as_proof, set_text, start_draft
@@ -69,6 +70,8 @@ class Auditor:
         claims, base = subject.about_plants(), self.base
         if self.logged is None:
             findings = {kind: claim.judge(subject.problem.models) for kind, claim in claims.items()}
+            if "escape" in findings and findings["escape"].verdict == "undecided":
+                base, findings["escape"] = with_faceted_noise(base, subject, findings["escape"])
         else:
             base, findings = self.logged.judge(claims, refute)
         return base, findings | ({} if subject.tube is None else judge_limits(subject, subject.tube))

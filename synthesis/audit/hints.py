@@ -1,7 +1,10 @@
 """The usual slips of convention, each reported only if the claim holds, or all but holds, without it."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+
+import numpy as np
 
 from certify.document import Node
 from certify.exact import Matrix, beside, column_range, inverse, matrix, row_range, stack
@@ -11,6 +14,8 @@ from synthesis.audit.claims import Stays, Subject
 from synthesis.audit.findings import Finding, Inclusion
 from synthesis.audit.polytopic import proper_facets
 from synthesis.audit.severity import TOLERANCE
+from synthesis.describe import describe
+from synthesis.errors import Undecided
 
 SCREENED_FACETS = 24
 OTHER_CONVENTION = {"APA'": ("A'PA", "Fᵀ P F"), "A'PA": ("APA'", "F P Fᵀ")}
@@ -48,7 +53,10 @@ def _set_slips(auditor: Auditor, region: Region, written: Node) -> Iterator[tupl
             yield f"with {place}.P inverted: P means xᵀP x ≤ level, so give Q = level · P", inverted
     if "generators" in written and region.zonotope is not None and region.zonotope[1].nrows() == size:
         turned = Region(size, zonotope=(region.zonotope[0], region.zonotope[1].transpose()))
-        yield f"with {place}.generators transposed: each generator is a row", auditor.describe(turned)[0]
+        yield (
+            f"with {place}.generators transposed: each generator is a row",
+            describe(turned, place, facets=region.facets is not None)[0],
+        )
     if "G" in written and region.facets is not None and len(region.facets[1]) == 2 * size:
         # No bounded set has a square G, but [M; −M] may have been built from the wrong square M.
         (G, h), M = region.facets, row_range(region.facets[0], 0, size)
@@ -94,15 +102,21 @@ def _plainly_fails(subject: Subject, models: list[Matrix]) -> bool:
     return not _nearly(Stays(Inclusion(escape.claim.terms, some), escape.scale).judge(models))
 
 
-def hints(auditor: Auditor, outcome: Outcome) -> list[str]:
-    """For a refuted claim. A violation that is itself tiny is no slip."""
-    found = []
-    for words, subject in () if _nearly(outcome.findings[outcome.kind]) else _slips(auditor, outcome.kind):
-        if outcome.kind == "escape" and _plainly_fails(subject, subject.problem.models):
+def _mended(auditor: Auditor, kind: str) -> Iterator[str]:
+    for words, subject in _slips(auditor, kind):
+        if kind == "escape" and _plainly_fails(subject, subject.problem.models):
             continue
         findings = auditor.findings(subject, refute=False)[1]
-        mended = [findings[kind] for kind in {outcome.kind, "escape"} & findings.keys()]
+        mended = [findings[each] for each in {kind, "escape"} & findings.keys()]
         if all(map(_nearly, mended)):
             exact = all(finding.verdict == "proved" for finding in mended)
-            found.append(f"the claim holds{'' if exact else ', but for a tiny excess,'} {words}")
+            yield f"the claim holds{'' if exact else ', but for a tiny excess,'} {words}"
+
+
+def hints(auditor: Auditor, outcome: Outcome) -> list[str]:
+    """For a refuted claim. A violation that is itself tiny is no slip."""
+    found: list[str] = []
+    if not _nearly(outcome.findings[outcome.kind]):
+        with suppress(Undecided, np.linalg.LinAlgError):  # The refutation stands, whatever becomes of a variant.
+            found.extend(_mended(auditor, outcome.kind))
     return found

@@ -14,7 +14,7 @@ from synthesis.loop import Loop
 from synthesis.maximal import exact_limits, maximal_invariant
 from synthesis.numeric import floats, short, short_vector
 
-WIDENINGS = (0.0, 2e-7, 1e-4, 1e-2, 0.1, 0.4, 2.0, 20.0)
+WIDENINGS = (0.0, 2e-7, 1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 1.0, 3.0, 20.0)
 
 
 def cut_polytope(loop: Loop, family: Corners | Box, tube: Region, widening: float, margin: float) -> Region | None:

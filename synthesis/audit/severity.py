@@ -10,9 +10,9 @@ ROUNDING = 1e-12
 TOLERANCE = 1e-5
 
 WORDS = {
-    "rounding": "this looks like rounding in the tool that made it, not a design error",
-    "tolerance": "this looks like a solver's tolerance or figures rounded for print, not a design error",
-    "design error": "this is too large for rounding: it is a design error",
+    "rounding": "this looks like rounding in the tool that made it",
+    "tolerance": "this looks like a solver's tolerance, or figures cut short for print",
+    "design error": "this looks like a design error",
 }
 
 

@@ -60,6 +60,16 @@ def test_two_round_noises(signal, edge):
     assert verdicts(problem, Fraction(edge), Fraction(1, 10**9))[::2] == TIGHT[::2]
 
 
+@pytest.mark.parametrize("process", [{"Q": [[9, 12], [12, 16]]}, {"generators": [[3, 4]]}])
+def test_three_pieces_for_which_one_ellipsoid_is_too_coarse(process):
+    # The step is a hexagon with the corners (±10, 0) and (±4, ±8).
+    def problem(r):
+        plant = {"model": {"A": [[4 / r - 3, 0], [4, 0]], "B": [[3], [-4]]}, "controller": {"K": [[1, 0]]}}
+        return plant | {"noise": {"process": process, "measurement": BALL}, "tube": disc(r)}
+
+    assert verdicts(problem, Fraction(10), Fraction(1, 5))[::2] == TIGHT[::2]
+
+
 def test_a_polytope_under_round_noise():
     G = [[3, 4], [3, -4], [-3, 4], [-3, -4]]
     assert verdicts(lambda r: loop(HALF, BALL, {"G": G, "h": [r] * 4}), Fraction(10)) == TIGHT

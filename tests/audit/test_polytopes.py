@@ -85,8 +85,9 @@ def test_thousands_of_nearly_parallel_duplicate_and_zero_rows():
         G = [*DIAMOND * 200, *fan, [0, 0], [0, 0]]
         return loop(HALF, UNIT, {"G": G, "h": [*[r] * 800, *(r * row[1] for row in fan), 0, 1]})
 
-    assert verdicts(problem, Fraction(4)) == TIGHT
-    assert audit(problem(6)).excess == -0.5
+    found = [audit(problem(r)) for r in (4 + TINY, 4 - TINY)]
+    assert [result.verdict for result in found] == ["proved", "refuted"]
+    assert [result.excess for result in found] == pytest.approx([-2.5e-21, 2.5e-21], abs=0)
 
 
 def test_vertices_that_differ_in_the_last_bit():

@@ -1,0 +1,58 @@
+"""Polytopes around round noise, for an ellipsoidal tube under more than one noise.
+
+The rule for a sum of ellipsoids is tight for two pieces, but not for more. With the round noises wrapped in
+polytopes, fine enough for the margin at hand, the pieces are the tube and one point.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from certify.rules.description import check_description
+from certify.sets import Region
+from synthesis.audit.claims import Subject
+from synthesis.audit.findings import Finding
+from synthesis.bodies import Body
+from synthesis.describe import Witness
+from synthesis.draft import Draft, as_proof
+from synthesis.inclusion import point_count
+from synthesis.loop import sphere
+from synthesis.numeric import root, short_matrix
+from synthesis.polyhedron import Polyhedron
+from synthesis.text import matrix_text
+
+MOST_STATES = 3
+MOST_PARTS = 6_000
+
+
+def _wrapped(region: Region, sides: int) -> tuple[Region, Witness] | None:
+    directions = sphere(region.size, sides) @ np.linalg.inv(root(Body(region).spread(), 1e-12))
+    G = short_matrix(directions, 9, np.abs(directions).max(axis=0))
+    cover = Polyhedron.of(G, region.support(G)).cover(MOST_PARTS)
+    if cover is None:
+        return None
+    witness = {"outer": {"G": matrix_text(G), "cover": [list(basis) for basis in cover]}}
+    return check_description(region, as_proof(witness)), witness
+
+
+def with_faceted_noise(base: Draft, subject: Subject, finding: Finding) -> tuple[Draft, Finding]:
+    """Try again to prove a tube that was left undecided, though its worst step found stays inside."""
+    tube, n, margin, sets = subject.tube, subject.problem.n, -(finding.relative or 0.0), subject.problem.sets
+    if tube is None or tube.Q is None or not 1 < n <= MOST_STATES or margin <= 0:
+        return base, finding
+    noises = subject.escape(tube).claim.terms[1:]
+    counts = [point_count(term.region) for term in noises if term.region.Q is None]
+    if len(counts) == len(noises):
+        return base, finding
+    points = (MOST_PARTS / max(math.prod(counts), 1) / len(subject.problem.models)) ** (1 / (len(noises) - len(counts)))
+    wanted = (math.pi / math.sqrt(margin)) ** (n - 1)
+    for sides in dict.fromkeys(int(max(min(wanted * share, points / (n - 1)), 2 * n)) for share in (0.4, 1)):
+        draft, faceted = base.fork(), subject
+        for name in ("process", "measurement"):
+            if name in sets and sets[name].Q is not None and (wrapped := _wrapped(sets[name], sides)):
+                faceted, draft.proof["sets"][name] = faceted.with_set(name, wrapped[0]), wrapped[1]
+        witness = faceted.escape(tube).judge(subject.problem.models).witness
+        if witness is not None:
+            return draft, replace(finding, witness=witness)
+    return base, finding
