@@ -44,6 +44,21 @@ class Repair:
         return max((to_float(change / size) if size else math.inf for change, size in changes), default=0.0)
 
 
+def _obstacle(loop: Loop) -> str | None:
+    """Why no tube at all will do for this gain, if floating point can tell."""
+    radius = max(loop.radius, spectral_radius(plant(loop.task.family.extremes()) @ loop.lift))
+    if radius >= 1:
+        models = "" if len(loop.task.problem.models) == 1 else " for some of the models in question"
+        return f"the closed loop is not stable{models} (spectral radius {radius:.4g}); it needs another gain"
+    for limit in loop.limits():
+        if (loop.least_support(limit.directions) + limit.directions @ loop.centre > limit.room).any():
+            return (
+                f"even the minimal invariant set of this gain breaks the {limit.name} constraint; widen that, "
+                "reduce the noise, or let `tubecert design` choose the gain"
+            )
+    return None
+
+
 class _Search:
     def __init__(self, auditor: Auditor, outcome: Outcome, tube: Region, family: Family) -> None:
         self.auditor, self.tube, self.family, self.before = auditor, tube, family, half_widths(tube)
@@ -94,26 +109,10 @@ class _Search:
                 break
         if not self._near_enough() and self.tube.Q is None and self.auditor.logged is None and not self.invariant:
             self._try("moved facets", moved_facets(self.auditor.subject, self.tube))
-        if not self._near_enough() and self.loop.radius < 1:
+        if not self._near_enough() and _obstacle(self.loop) is None:
             with suppress(Undecided, np.linalg.LinAlgError):  # A breakdown here must not lose what was found.
                 self._reshape()
         return self.best
-
-
-def _why_not(loop: Loop, outcome: Outcome) -> str:
-    radius = max(loop.radius, spectral_radius(plant(loop.task.family.extremes()) @ loop.lift))
-    if radius >= 1:
-        models = "" if len(loop.task.problem.models) == 1 else " for some of the models"
-        return f"the closed loop is not stable{models} (spectral radius {radius:.4g}); it needs another gain"
-    for limit in loop.limits():
-        if (loop.least_support(limit.directions) + limit.directions @ loop.centre > limit.room).any():
-            return (
-                f"even the minimal invariant set of this gain breaks the {limit.name} constraint; widen that, "
-                "reduce the noise, or let `tubecert design` choose the gain"
-            )
-    inside = " inside the constraints" if loop.limits() else ""
-    shape = "polytope" if outcome.subject.tube is not None and outcome.subject.tube.Q is None else "ellipsoid"
-    return f"no invariant {shape} was found near it{inside}; `tubecert design` may find another tube"
 
 
 def repair_tube(auditor: Auditor, outcome: Outcome) -> Repair:
@@ -129,5 +128,10 @@ def repair_tube(auditor: Auditor, outcome: Outcome) -> Repair:
     search = _Search(auditor, outcome, tube, family)
     found = search.run()
     if found is None:
-        raise Undecided(_why_not(search.loop, outcome))
+        shape, inside = (
+            "polytope" if tube.Q is None else "ellipsoid",
+            " inside the constraints" * bool(search.loop.limits()),
+        )
+        missing = f"no invariant {shape} was found near it{inside}; `tubecert design` may find another tube"
+        raise Undecided(_obstacle(search.loop) or missing)
     return found

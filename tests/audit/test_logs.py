@@ -10,8 +10,8 @@ from tests.audit.support import audit, exact
 from tubecert import Invalid
 
 BOX, BALL = {"box": ["0.01", "0.01"]}, {"Q": [["0.0001", 0], [0, "0.0001"]]}
-B, K = np.eye(2), -np.eye(2) / 2
-NOISES = {"box": BOX, "ball": BALL}
+K = -np.eye(2) / 2
+NOISES = {"box": BOX, "ball": BALL, "flat": {"box": ["0.01", 0]}}
 
 
 @cache
@@ -20,7 +20,7 @@ def simulated(process, measurement, pole=1.0, steps=120):
     chance, x, rows = np.random.default_rng(3), np.zeros(2), []
 
     def draw(form):
-        point = chance.uniform(-0.0099, 0.0099, 2) * bool(form)
+        point = chance.uniform(-0.0099, 0.0099, 2) * bool(form) * [1, form != "flat"]
         return point / max(np.linalg.norm(point) / 0.0099, 1) if form == "ball" else point
 
     for _ in range(steps):
@@ -75,6 +75,22 @@ def test_a_tube_for_the_true_plant_is_refuted_by_another_that_fits(process, meas
     assert np.abs(rows[1:, :2] - rows[:-1] @ model.T).max() <= Fraction(1, 100) * (3.02 if measurement else 1)
 
 
+def test_flat_process_noise_beside_measurement_noise():
+    assert audit(logged("flat", "box", tube={"box": [0.04, 0.009]})).verdict == "refuted"
+
+
+def test_an_unknown_offset():
+    problem = logged("box")
+    problem["data"] |= {
+        "states": problem["data"]["states"] + [2, 0],
+        "inputs": problem["data"]["inputs"] - [1, 0],
+        "offset": True,
+    }
+    found = [audit(problem | {"tube": {"lower": [2 - size, -1], "upper": [2 + size, 1]}}) for size in (0.1, 0.01)]
+    assert [result.verdict for result in found] == ["proved", "refuted"]
+    assert found[1].counterexample["model"]["offset"][0] == pytest.approx(1, abs=0.02)
+
+
 def test_box_noise_is_decided_at_the_boundary():
     problem = logged("box", tube=tube("box", 0.02))
     size = 0.02 * audit(problem, repair=True).details["repair"]["scale"]
@@ -107,8 +123,7 @@ def test_repairs_hints_and_constraints():
 def test_a_poor_log_proves_nothing():
     problem = logged("box", tube=tube("box", 1.0))
     problem["data"] = {key: rows[:3] for key, rows in problem["data"].items()}
-    result = audit(problem)
-    assert result.verdict == "refuted" or "too little excitation" in result.message
+    assert "too little excitation" in audit(problem).message
 
 
 def test_a_log_that_contradicts_the_noise_bound_is_invalid():
