@@ -13,6 +13,12 @@ SHARED = ROOT.parent / "shared"
 TUBECERT = (sys.executable, "-m", "tubecert")
 
 
+def flight_problem(name: str) -> Path:
+    """The reference log of the flight example where it lies beside the repository, else the one in examples/."""
+    reference = SHARED / "cases" / "design" / f"flight_{name}.json"
+    return reference if reference.exists() else ROOT / "examples" / "flight" / f"{name}.toml"
+
+
 def measure(command: Sequence[object], repeats: int = 1, codes: Sequence[int] = (0,)) -> tuple[float, float]:
     """The least wall time in seconds, and the largest peak memory in MB. Any other exit code is an error."""
     times, peaks = [], []

@@ -64,6 +64,13 @@ class Body:
         offsets = self.corners - self.centre
         return np.asarray(offsets.T @ offsets / len(offsets))
 
+    def pieces(self) -> list[Array]:
+        """Factors of ellipsoids about the origin, whose sum is about as large as the set."""
+        if self.round or self.factor is None:
+            whole = self.factor if self.factor is not None else root(self.spread() * self.region.size)
+            return [whole, self.centre[:, None]]
+        return [segment[:, None] for segment in (*self.factor.T, self.centre)]
+
     def radius(self, transform: Array) -> float:
         """An upper bound on ‖transform · x‖ over the set."""
         points = self.points()

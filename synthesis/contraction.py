@@ -11,9 +11,10 @@ from certify.exact import ONE, Matrix, Rational, identity
 from certify.problem import Problem
 from certify.rules.contraction import check_contraction
 from certify.rules.definite import violating_direction
+from synthesis.bodies import Body
 from synthesis.describe import Witness
 from synthesis.draft import as_proof
-from synthesis.families import Family, plant
+from synthesis.families import Corners, Family, plant
 from synthesis.lmi import ATTEMPTS, Attempt, Quadratic, solve_robust, value_of
 from synthesis.lyapunov import gramian, input_units, scaled_lqr
 from synthesis.numeric import (
@@ -29,26 +30,27 @@ from synthesis.numeric import (
 )
 from synthesis.text import matrix_text, to_float, to_text
 
+# Beyond this many corners, a clear margin in floating point spares the search an exact pass; the checker makes one.
+MOST_CHECKED_TWICE = 200
+
 
 @dataclass(frozen=True)
 class Contraction:
-    """With a `decay`, F P Fᵀ ⪯ decay² P ⪯ P − β I; without, F P Fᵀ ⪯ P − β I."""
+    """With a `decay`, F P Fᵀ ⪯ decay² P ⪯ P − β I; without, F P Fᵀ ⪯ P − β I.
+
+    `factor` is about the bound that this puts on ‖F‖ in the norm of P⁻¹.
+    """
 
     K: Matrix
     P: Matrix
     beta: Rational
     decay: Rational | None
     witness: list[Witness]
+    factor: float
 
     def claim(self) -> Witness:
         stated = {"P": matrix_text(self.P), "beta": to_text(self.beta)}
         return stated if self.decay is None else stated | {"decay": to_text(self.decay)}
-
-    def factor(self) -> float:
-        """A bound on ‖F‖ in the norm of P⁻¹."""
-        if self.decay is not None:
-            return to_float(self.decay)
-        return float(np.sqrt(max(1 - to_float(self.beta) / np.linalg.eigvalsh(floats(self.P))[-1], 0)))
 
 
 def loop_of(problem: Problem, model: Array, K: Array) -> Array:
@@ -64,76 +66,113 @@ def short_gain(K: Array, frame: Array, digits: int) -> Matrix:
     return short_matrix(K, digits + lost_digits(frame / sizes[:, None]), np.outer(largest + 1e-300, 1 / sizes))
 
 
+def _own_units(problem: Problem, nominal: Array) -> Array:
+    """A size for each state that scales with its unit: how far the noise, or else the input, soon moves it."""
+    n = problem.n
+    A, B = nominal[:, :n], nominal[:, n : n + problem.m]
+    noise = sum(Body(problem.sets[name]).spread() for name in ("process", "measurement") if name in problem.sets)
+    spreads = (gramian(A / (2 * max(spectral_radius(A), 0.5)), source).diagonal() for source in (noise, B @ B.T))
+    sizes = np.sqrt(next((spread for spread in spreads if spread.min() > 0), np.ones(n)))
+    return np.asarray(sizes / sizes.max())
+
+
 def _expected_gain(problem: Problem, nominal: Array, rate: float) -> Array | None:
     n = problem.n
     A, B = nominal[:, :n] / rate, nominal[:, n : n + problem.m] / rate
-    reachable = gramian(A / (2 * max(spectral_radius(A), 0.5)), B @ B.T)
-    frames = (np.eye(n), np.diag(np.linalg.norm(root(reachable, 1e-12), axis=1)))
+    frames = (np.diag(_own_units(problem, nominal)), np.eye(n))
     return next((K for frame in frames if (K := scaled_lqr(A, B, frame, 1e-2)) is not None), None)
 
 
-def _solve(
-    problem: Problem, family: Family, K: Matrix | None, expected: Array, decay: Rational | None, attempt: Attempt
-) -> Contraction | bool:
+@dataclass(frozen=True)
+class _Request:
+    """`K` is None if it is free. The normalisation P ⪯ I is meant in `units`; `expected` is a likely gain."""
+
+    problem: Problem
+    family: Family
+    K: Matrix | None
+    decay: Rational | None
+    expected: Array
+    units: Array
+
+
+def _solve(request: _Request, attempt: Attempt) -> Contraction | bool:
     """A candidate; or else whether another attempt may do better."""
-    n, m, rate = problem.n, problem.m, 1.0 if decay is None else to_float(decay)
-    lift = floats(closed_loop(problem, Matrix(m, n)))
+    family, K, decay, n, m = request.family, request.K, request.decay, request.problem.n, request.problem.m
+    rate, lift = 1.0 if decay is None else to_float(decay), floats(closed_loop(request.problem, Matrix(m, n)))
     to_input = np.eye(len(lift))[:, 2 * n : 2 * n + m]
-    lift = lift + to_input @ expected
-    guess = gramian(plant(family.nominal) @ lift / rate, np.eye(n))
-    size = np.linalg.norm(guess, 2)
-    frame = root(guess / size, 1e-14)
-    inverse, lifted = np.linalg.inv(frame), lift @ frame / rate
-    P, beta = cp.Variable((n, n), symmetric=True), cp.Variable()
-    N = P - beta * (inverse @ inverse.T / size)
+    lift, units = lift + to_input @ request.expected, request.units[:, None]
+    guess = gramian(plant(family.nominal) @ lift / rate, np.diag(request.units**2)) / units / units.T
+    size = float(np.linalg.norm(guess, 2))
+    shape = root(guess / size, 1e-14)
+    frame, unshape = units * shape, np.linalg.inv(shape)
+    P, beta, lifted = cp.Variable((n, n), symmetric=True), cp.Variable(), lift @ frame / rate
+    N = P - beta * (unshape @ unshape.T / size)
     if K is None:
-        units, Y = input_units(family.nominal[:, n : n + m], frame), cp.Variable((m, n))
-        quadratic = Quadratic(N, frame, lifted, lambda T: 0, (lifted @ P + (to_input * units / rate) @ Y, P))
+        steps, Y = input_units(family.nominal[:, n : n + m], frame), cp.Variable((m, n))
+        quadratic = Quadratic(N, frame, lifted, lambda T: 0, (lifted @ P + (to_input * steps / rate) @ Y, P))
     else:
         quadratic = Quadratic(N, frame, lifted, lambda T: (T @ lifted) @ P @ (T @ lifted).T)
-    # The second bound only matters where units differ so much that P ⪯ I leaves a direction all but free.
-    constraints = [frame @ P @ frame.T << np.eye(n), cp.trace(P) <= 1e4 * n, P >> attempt.margin * np.eye(n)]
+    # The trace only matters where units differ so much that P ⪯ I leaves a direction all but free.
+    constraints = [shape @ P @ shape.T << np.eye(n), cp.trace(P) <= 1e4 * n, P >> attempt.margin * np.eye(n)]
     parts = solve_robust(cp.Maximize(beta), constraints, family, [quadratic], attempt.margin, attempt.solver)
     if parts is None:
         return True
     if value_of(beta) <= 0:
         return False
-    scaled = value_of(P)
+    scaled, fall = value_of(P), float(value_of(beta)) / size
+    factor = frame @ root(scaled)
     if K is None:
-        change = units[:, None] * np.linalg.solve(scaled, value_of(Y).T).T @ inverse
-        K = short_gain(expected + change, frame @ root(scaled), attempt.digits - 1)
+        change = steps[:, None] * np.linalg.solve(scaled, value_of(Y).T).T @ np.linalg.inv(frame)
+        K = short_gain(request.expected + change, factor, attempt.digits - 1)
+    if decay is None:
+        rate, stated = np.sqrt(max(1 - fall / np.linalg.norm(shape @ root(scaled), 2) ** 2, 0)), fall * units.min() ** 2
+    else:
+        stated = 0.999 * to_float(1 - decay**2) / float(np.linalg.norm(np.linalg.inv(factor), 2)) ** 2
+    witness = [parts[0].witness(attempt.digits, 1.0 if decay is None else rate**2)] * len(family.cases)
     exact = short_definite(frame @ scaled @ frame.T, attempt.digits)
-    least = (
-        to_float(1 - decay**2) / np.linalg.norm(inverse.T @ np.linalg.inv(root(scaled)).T, 2) ** 2 * 0.999
-        if decay is not None
-        else float(value_of(beta)) / size
-    )
-    witness = [parts[0].witness(attempt.digits, rate**2)] * len(family.cases)
-    return Contraction(K, exact, below(exactly(least), 6), decay, witness)
+    return Contraction(K, exact, below(exactly(stated), 6), decay, witness, rate)
 
 
-def _holds(problem: Problem, family: Family, found: Contraction) -> bool:
+def _holds(request: _Request, found: Contraction) -> bool:
+    problem, family = request.problem, request.family
     fallen = found.P - identity(problem.n) * found.beta
     N = fallen if found.decay is None else found.P * found.decay**2
+    if violating_direction(fallen - N) is not None:
+        return False
+    if isinstance(family, Corners) and len(family.models) > MOST_CHECKED_TWICE:
+        frame = root(floats(found.P))
+        inverse = np.linalg.inv(frame)
+        images = inverse @ loop_of(problem, family.models, floats(found.K)) @ frame
+        if (
+            np.linalg.eigvalsh(inverse @ floats(N) @ inverse.T - images @ images.mT).min()
+            > 1e-14 * np.linalg.cond(frame) ** 2 + 1e-9
+        ):
+            return True
     try:
         check_contraction(family.cases, closed_loop(problem, found.K), found.P, N, "APA'", as_proof(found.witness))
     except Rejected:
         return False
-    return violating_direction(fallen - N) is None
+    return True
 
 
 def find_contraction(
-    problem: Problem, family: Family, K: Matrix | None, decay: Rational | None = None
+    problem: Problem, family: Family, K: Matrix | None, decay: Rational | None = None, own_units: bool = False
 ) -> Contraction | None:
-    """Maximise β under P ⪯ I, over K too unless it is given. The checker's rule has accepted what is returned."""
+    """Maximise β under P ⪯ I, over K too unless it is given.
+
+    With `own_units`, or if that fails, P ⪯ I is taken in units that suit the states.
+    """
     rate = to_float(ONE if decay is None else decay)
     expected = _expected_gain(problem, family.nominal, rate) if K is None else floats(K)
     if expected is None or spectral_radius(loop_of(problem, family.nominal, expected)) >= rate:
         return None
-    for attempt in ATTEMPTS:
-        found = _solve(problem, family, K, expected, decay, attempt)
-        if found is False:
-            return None
-        if isinstance(found, Contraction) and _holds(problem, family, found):
-            return found
+    suited = _own_units(problem, family.nominal)
+    for units in [np.ones(problem.n)] * (not own_units) + [suited] * (own_units or bool(suited.min() < 0.03)):
+        request = _Request(problem, family, K, decay, expected, units)
+        for attempt in ATTEMPTS:
+            found = _solve(request, attempt)
+            if found is False:
+                break
+            if isinstance(found, Contraction) and _holds(request, found):
+                return found
     return None

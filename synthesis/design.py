@@ -26,6 +26,7 @@ from synthesis.text import to_float
 from synthesis.tubes import Tube, build_tube, claim_inner_bound, claim_tube, prove_constraints, proved_polytope
 
 MAXIMAL_MARGINS = (1e-6, 1e-4, 1e-3, 1e-2)
+SLUGGISH = 0.999
 BLENDS = (1.0, 0.8, 0.5, 0.2)
 
 
@@ -87,7 +88,7 @@ def _best_tube(
             break
         best = rank, tube
         # Where the estimate was accurate, a gain that it likes less will not do better.
-        allowance = (0.05 if task.problem.n <= 2 else 0.15) + 0.25 * (shape == "ellipsoid")
+        allowance = 0.05 if task.problem.n <= 2 else 0.15
         if task.problem.n > 6 or size <= estimate.size(*estimate.measure(K)[:2]) + allowance:
             break
     return best and best[1]
@@ -98,22 +99,25 @@ def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
     base = find_contraction(problem, task.family, None, asked)
     if base is None:
         raise no_gain(task)
-    rate = base.factor()
+    if base.factor > SLUGGISH:
+        # P ⪯ I means little where the states' units differ widely.
+        rescaled = find_contraction(problem, task.family, None, asked, own_units=True)
+        base = rescaled if rescaled is not None and rescaled.factor < base.factor else base
+    rate = base.factor
     paper = below(exactly(rate), 4 - int(np.log10(max(1 - rate, 1e-12)))) if asked is None else asked
     # The paper's rate is a default only: it gives way to the constraints.
     decays = [paper] + [above(1 - (1 - paper) / share, 8) for share in (4, 50) if asked is None]
     progress.info("choosing the gain")
     tube = None
     for decay in decays:
-        estimate = Estimate(Loop(task, base.K), max(to_float(decay), 1e-2))
+        estimate = Estimate(Loop(task, base.K), max(to_float(decay), 1e-2), shape)
         for _ in range(3):
             tube = _best_tube(draft, task, shape, base, estimate, decay) or tube
             if tube is None:
                 raise no_tube(draft, shape)
             if not tube.broken:
-                tube.draft.notes += ["the constraints needed a slower decay than the paper's design has"] * (
-                    decay != paper
-                )
+                if decay != paper:
+                    tube.draft.notes.append("the constraints needed a slower decay than the paper's design has")
                 return tube
             used, expected = constraint_use(tube), estimate.measure(floats(tube.loop.K))[2]
             if max(expected.values()) > 1:

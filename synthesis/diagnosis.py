@@ -13,8 +13,7 @@ from synthesis.text import combination, names_of
 
 
 def _shown(source: Array) -> str:
-    cleaned = np.where(np.abs(source) < 1e-7 * np.abs(source).max(initial=0), 0, source)
-    return "[" + ", ".join("[" + ", ".join(f"{entry:.5g}" for entry in row) + "]" for row in cleaned) + "]"
+    return "[" + ", ".join("[" + ", ".join(f"{entry:.5g}" for entry in row) + "]" for row in source) + "]"
 
 
 def _quantity(problem: Problem, weights: Array) -> str:
@@ -64,6 +63,7 @@ def unstabilisable_model(known: Identified) -> str | None:
         found = minimax(samples, fitter.split, pair, stuck)
         if found is not None and found.scale < 1 - 1e-6:
             model = floats(samples.centre) + found.change
+            model[np.abs(model) * samples.column_sizes < 1e-7 * samples.noise_sizes[:, None]] = 0
             example = f" (A = {_shown(model[:, :n])}, B = {_shown(model[:, n : n + m])})" * (n <= 4)
             return (
                 f"the log also fits a model that no gain stabilises{example}: there the inputs have no effect on "

@@ -32,7 +32,7 @@ def paper_ellipsoid(loop: Loop, contraction: Contraction) -> tuple[Matrix, Witne
         max(Body(term.region).radius(inverse @ each @ floats(term.lift)) for each in plants) for term in loop.terms[1:]
     )
     reach += np.linalg.norm(plants @ loop.shift @ inverse.T, axis=1).max()
-    radius = (reach or 1e-6 * np.linalg.norm(inverse @ loop.frame, 2)) / (1 - contraction.factor())
+    radius = (reach or 1e-6 * np.linalg.norm(inverse @ loop.frame, 2)) / (1 - contraction.factor)
     # Only rounding needs the first steps; the later ones cover terms that vary with the model.
     for extra in (2e-5, 1e-3, 0.03, 0.3, 3):
         Q = contraction.P * above(exactly((radius * (1 + extra)) ** 2), 6)

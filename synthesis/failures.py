@@ -42,7 +42,7 @@ def no_tube(draft: Draft, shape: str) -> Undecided:
     if draft.problem.option("tube", "max_facets") and shape == "polytope":
         fewest = "".join(f" ({note})" for note in draft.notes[-1:] if "facets" in note)
         return Undecided(
-            f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid"
+            f"no invariant polytope was found within max_facets{fewest}; raise it, or ask for an ellipsoid", "facets"
         )
     return Undecided(f'the gain is stabilising, but no invariant {shape} was found; try shape = "{other}"', "no_tube")
 

@@ -7,7 +7,7 @@ from synthesis.bodies import Body
 from synthesis.contraction import loop_of
 from synthesis.loop import Limits, Loop
 from synthesis.lyapunov import gramian, horizon, input_units, powers, scaled_lqr
-from synthesis.numeric import Array, floats
+from synthesis.numeric import Array, floats, spectral_radius
 from synthesis.options import size_weights
 
 UNSTABLE = 1e6
@@ -22,14 +22,15 @@ def _tightest(loop: Loop, limits: Limits) -> tuple[Array, Array]:
 
 
 class Estimate:
-    """The minimal invariant sets of a few extreme models, summed as series, as a function of K.
+    """The tubes of a few extreme models, each taken as if it were known, as a function of K.
 
     `start` is the loop under a gain that is known to work; `rate` the decay to hold.
     """
 
-    def __init__(self, start: Loop, rate: float) -> None:
+    def __init__(self, start: Loop, rate: float, shape: str) -> None:
         task, problem, n = start.task, start.task.problem, start.n
         self.start, self.rate, self.models = start, rate, task.family.extremes()
+        self._supports = self._polytope_supports if shape == "polytope" else self._ellipsoid_supports
         self.K, self.inverse = floats(start.K), np.linalg.inv(start.frame)
         self.units = input_units(task.family.nominal[:, n : n + problem.m], start.frame)
         self.steps = horizon(max(min(rate, 0.98), start.radius), 1e-2, 1024 if n <= 4 else 128)
@@ -47,7 +48,7 @@ class Estimate:
         self.weights = size_weights(problem)
         # How much larger than estimated the proved tube has turned out, for each constraint.
         self.caution = dict.fromkeys(self.limits, 1.02)
-        self.transient_limit = max(np.log(300 * n), self._transient(self.K) + 0.5)
+        self.transient_limit = max(np.log(np.clip((1 - rate) ** -3, 300 * n, 1e7)), self._transient(self.K) + 0.5)
         self.floor = 1e-2 * start.widths(np.eye(n))
         self.input_scale = np.maximum(start.widths(self.K), self.units)
 
@@ -57,13 +58,27 @@ class Estimate:
         total = np.einsum("eii->e", gramian(scaled, np.eye(len(self.inverse)), 14)).max()
         return float(np.log(total)) if np.isfinite(total) else 1e3
 
-    def _supports(self, K: Array, directions: Array) -> Array:
-        problem, n = self.start.task.problem, self.start.n
-        F = loop_of(problem, self.models, K)
+    def _loops(self, K: Array) -> tuple[Array, list[tuple[Array, Body]]]:
+        """Each model's closed loop, and how each noise enters it."""
+        F = loop_of(self.start.task.problem, self.models, K)
+        fed = [(F - self.models[:, :, : self.start.n], self.V)] if self.V is not None and self.feeds_noise else []
+        return F, self.noises + fed
+
+    def _ellipsoid_supports(self, K: Array, directions: Array) -> Array:
+        """From Q = F Q Fᵀ/λ + S/(1 − λ), for a few λ."""
+        F, noises = self._loops(K)
+        pieces = [(image @ piece) for image, body in noises for piece in body.pieces()] + [self.offsets[..., None]]
+        sizes = [np.linalg.norm(self.inverse @ piece, axis=(1, 2), keepdims=True) + 1e-150 for piece in pieces]
+        source = sum(sizes) * sum(piece @ piece.mT / size for piece, size in zip(pieces, sizes, strict=True))
+        least = min(spectral_radius(F), 1 - 1e-9) ** 2
+        rates = (least + (1 - least) * np.array([0.05, 0.2, 0.35, 0.5]))[:, None, None, None]
+        shapes = gramian(F / np.sqrt(rates), source / (1 - rates), 16)
+        return np.asarray(np.sqrt(np.abs((directions @ shapes * directions).sum(axis=-1)).max(axis=1).min(axis=0)))
+
+    def _polytope_supports(self, K: Array, directions: Array) -> Array:
+        """From the Minkowski series."""
+        F, noises = self._loops(K)
         chains = directions @ powers(F, self.steps)
-        noises = self.noises
-        if self.V is not None and self.feeds_noise:
-            noises = [*noises, (F - self.models[:, :, :n], self.V)]
         reach = sum((body.support(chains @ image).sum(axis=0) for image, body in noises), np.zeros(chains.shape[1:3]))
         return np.asarray((reach + np.einsum("keqn,en->eq", chains, self.offsets)).max(axis=0))
 

@@ -69,7 +69,7 @@ def iterate_sets(loop: Loop, family: Corners | Box, contraction: Contraction, ma
     corners = [body.points() for _, body in loop.noises]
     if loop.n != 2 or any(points is None for points in corners):
         return None
-    frame, c = root(floats(contraction.P)), contraction.factor()
+    frame, c = root(floats(contraction.P)), contraction.factor
     inverse = np.linalg.inv(frame)
     sides = 2 * int(np.clip(np.ceil(np.pi / 2 / np.arccos(1 / (1 + (1 - c) / 4))), 4, MOST_SIDES / 2))
     omega = ring(2 * sides)[1::2] / np.cos(np.pi / sides)

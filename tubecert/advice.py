@@ -115,8 +115,8 @@ def advise(source: ProblemSource, loaded: Loaded, method: str, failed: Result) -
     logging.getLogger("tubecert").info("no certificate; trying what would help")
     with _quietly():
         found = [
-            _slower_rate(source, loaded, method, time.monotonic() + PATIENCE) if loaded.problem.log else None,
             _largest_noise(loaded, method, time.monotonic() + PATIENCE),
+            _slower_rate(source, loaded, method, time.monotonic() + PATIENCE) if loaded.problem.log else None,
         ]
     advice = list(filter(None, found))
     if not advice and loaded.problem.log is not None and failed.details["cause"] == "no_gain":
