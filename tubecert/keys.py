@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from certify import Invalid
 from certify.signature import key_id
 from tubecert.reading import read_text
-from tubecert.writing import PathLike, write_atomically
+from tubecert.writing import PathLike, file_name, write_atomically
 
 PEM = serialization.Encoding.PEM
 
@@ -41,7 +41,7 @@ def generate_key(name: PathLike) -> str:
 
 
 def load_private_key(path: PathLike) -> Ed25519PrivateKey:
-    text = read_text(path)
+    text = read_text(file_name(path))
     try:
         key = serialization.load_pem_private_key(text.encode(), password=None)
     except TypeError:
@@ -59,7 +59,7 @@ def load_private_key(path: PathLike) -> Ed25519PrivateKey:
 
 
 def trusted_key_id(path: PathLike) -> str:
-    text = read_text(path)
+    text = read_text(file_name(path))
     try:
         key = serialization.load_pem_public_key(text.encode())
     except (ValueError, UnsupportedAlgorithm):

@@ -12,7 +12,7 @@ from certify.signature import check_signatures
 from tubecert.concluding import result_of
 from tubecert.reading import read_text
 from tubecert.result import Result
-from tubecert.writing import PathLike
+from tubecert.writing import PathLike, file_name
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def read_certificate(source: PathLike | Mapping[str, Any] | Result) -> dict[str,
         if source.certificate is None:
             raise Invalid(f"the result has no certificate: its verdict is {source.verdict}")
         source = source.certificate
-    place = "the certificate" if isinstance(source, Mapping) else str(source)
+    place = "the certificate" if isinstance(source, Mapping) else file_name(source)
     try:
         text = json.dumps(dict(source)) if isinstance(source, Mapping) else read_text(source)
     except (TypeError, ValueError, RecursionError) as error:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import reprlib
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,14 @@ from typing import Any
 from certify import Invalid
 
 PathLike = str | os.PathLike[str]
+
+
+def file_name(path: PathLike) -> str:
+    """From Python, anything may come in a path's place; `open` would take a number for a file descriptor."""
+    name = os.fspath(path) if isinstance(path, str | os.PathLike) else None
+    if not isinstance(name, str) or "\0" in name:
+        raise Invalid(f"{reprlib.repr(path)} is not a file name")
+    return name
 
 
 def _is_key(path: Path) -> bool:
@@ -22,7 +31,7 @@ def _is_key(path: Path) -> bool:
 
 def require_writable(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse, before any long work, a target that cannot be written or that holds a key or one of the `inputs`."""
-    target = Path(path)
+    target = Path(file_name(path))
     if os.path.isdir(target):
         raise Invalid(f"cannot write {target}: it is a folder")
     if not os.path.isdir(target.parent):
