@@ -76,3 +76,10 @@ def test_the_second_convention_from_a_log(statement, part):
 
 def test_the_margin_is_that_of_the_worst_model():
     assert expect(SCALAR, {**TWO, "claim.beta": 0.28}).ledger.obligations[0].margins == [1]
+
+
+def test_the_margin_is_that_of_the_worst_model_in_the_second_convention():
+    edits = {**TWO, "claim.beta": 0.28, "claim.convention": "A'PA"}
+    for order in (1, -1):
+        models = {"vertices": TWO["problem.model"]["vertices"][::order]}
+        assert expect(SCALAR, {**edits, "problem.model": models}).ledger.obligations[0].margins == [1]

@@ -51,3 +51,10 @@ def test_support_needs_a_witness_for_its_direction():
     assert bounded.support(mat([[3, 0]])) == vector([6])
     expect_call("no witness bounds", bounded.support, mat([[0, 1]]))
     expect_call("Rejected: .*`cover` or `bounds`", region(TRIANGLE, 2, {"point": [0, 0]}).support, mat([[1, 0]]))
+
+
+@pytest.mark.parametrize("facet", range(3))
+def test_the_set_is_within_every_facet(facet):
+    """A smaller triangle has its corners in the hull too."""
+    edits = {f"facets.h.{facet}": TRIANGLE["h"][facet] - EPS}
+    expect_call(f"crosses facet {facet}", region, HULL, 2, changed(FACETS, edits))

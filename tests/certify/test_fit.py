@@ -31,7 +31,7 @@ from tests.certify.build import (
         ({"proof.fit.model": [[1.5, Fraction("2.2") + EPS]]}, "sample 1"),
         ({"proof.fit": DROP}, "'fit' is missing"),
         ({"problem.prior": {"B": {"lower": [[2]], "upper": [[2]]}}}, None),
-        ({"problem.prior": {"B": {"lower": [[2 + EPS]]}}}, r"entry \[0\]\[1\] .* outside the prior"),
+        ({"problem.prior": {"B": {"lower": [[2 + EPS]]}}}, r"rule fit: entry \[0\]\[1\] .* outside the prior"),
         ({"problem.prior": {"B": {"upper": [[2 - EPS]]}}}, "outside the prior"),
     ],
 )
@@ -149,3 +149,7 @@ def test_a_log_that_no_model_fits_proves_nothing():
 @pytest.mark.parametrize(("upper", "expected"), [([1, EPS], True), ([1, 0], False)])
 def test_a_gauge_needs_room_along_every_axis(upper, expected):
     assert has_gauge(region({"lower": [-1, -1], "upper": upper}, 2)) == expected
+
+
+def test_a_hull_without_facets_shows_no_gauge():
+    assert not has_gauge(region({"vertices": [[-1], [1]]}, 1))

@@ -64,3 +64,13 @@ def test_table(edits, pattern):
 def test_the_claims_gamma_is_the_one_proved():
     expect(MEASURED, {"claim.gamma": Fraction(2, 3) - EPS}, REACH)
     expect(MEASURED, {"claim.gamma": DROP}, "'widened' is missing")
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(-2, 1), (-1, 2)])
+def test_the_first_point_counts_as_much_as_the_last(lower, upper):
+    """The prior gives A ≤ 1, so the gain is 2, at the longer end of V."""
+    noise = {"measurement": {"lower": [lower], "upper": [upper]}}
+    problem = {"data": data([[10], [5]]), "prior": {"A": {"lower": [[0]], "upper": [[1]]}}, "noise": noise}
+    case = {"problem": problem, "gamma": 2, "gain": {**GAIN, "bounds": farkas(2, 3)}}
+    expect_gain(case, {}, None)
+    expect_gain(case, {"gamma": 2 - EPS}, "may reach 2")

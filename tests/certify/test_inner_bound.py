@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import pytest
 
+from certify.rules import inner_bound
 from tests.certify.build import AXES, EPS, KNOWN, LOGGED, NOISY, changed, expect, farkas, interval
 
 CUT = {"G": [[1], [-1], [0], [1]], "h": [2, 1, 0, 5]}
@@ -56,3 +57,22 @@ def test_it_needs_one_known_model():
     edits = {"claim.inner": [0], "proof.inner": {"steps": 1}}
     expect(LOGGED, edits, "one known model")
     expect(KNOWN, {**edits, "problem.model": {"vertices": [{"A": [[2]], "B": [[3]]}] * 2}}, "one known model")
+
+
+def test_the_number_of_steps_is_bounded(monkeypatch):
+    monkeypatch.setattr(inner_bound, "MOST_STEPS", 3)
+    expect(KNOWN, {"claim.inner": [0], "proof.inner": {"steps": 3}})
+    expect(KNOWN, {"claim.inner": [0], "proof.inner": {"steps": 4}}, "not between 0 and 3")
+
+
+def test_late_summands_keep_their_digits():
+    """The closed loop is 9/10, so the denominator of its power is far longer than the power is small."""
+    edits = {
+        "problem.model": {"A": [[0.9]]},
+        "claim.K": [],
+        "claim.tube": interval(-10, 20),
+        "proof.inner": {"steps": 40},
+    }
+    exact = 15 * (1 - Fraction(9, 10) ** 40)
+    expect(KNOWN, {**edits, "claim.inner": [exact * (1 - Fraction(1, 2**50))]})
+    expect(KNOWN, {**edits, "claim.inner": [exact + EPS]}, "rule inner_bound")

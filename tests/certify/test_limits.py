@@ -104,3 +104,8 @@ def test_the_common_denominator():
 def test_the_largest_budget_of_facets():
     expect(KNOWN, {"problem.tube": {"max_facets": 100_000}})
     expect(KNOWN, {"problem.tube": {"max_facets": 100_001}}, "Invalid: .*not between")
+
+
+def test_the_denominator_of_a_log_counts_the_end_of_each_run():
+    runs = [[[1], [1], [f"1/{10**3000 + k}"]] for k in range(5)]
+    expect_call("Invalid: .*common denominator", problem_of, {"data": data(*runs), "noise": {"process": {"box": [1]}}})

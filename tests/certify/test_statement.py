@@ -196,3 +196,15 @@ def test_only_the_checker_makes_a_result():
 )
 def test_other_ways_to_write_a_problem(statement, edits):
     expect(statement, edits)
+
+
+@pytest.mark.parametrize(
+    ("statement", "edits"),
+    [
+        (KNOWN, {"problem.model": {"vertices": [{"A": [[2]], "B": [[3]]}], "states": ["x"], "inputs": ["u"]}}),
+        (KNOWN, {"problem.tube": {**interval(-2, 4), "signal": "state", "accuracy": 0.01}}),
+        (LOGGED, {"problem.data.file": "log.csv"}),
+    ],
+)
+def test_keys_beside_the_numbers(statement, edits):
+    expect(statement, edits)

@@ -2,7 +2,21 @@ import pytest
 
 from certify.dynamics import Term
 from certify.rules.quadratic import check_sum_of_ellipsoids, pieces
-from tests.certify.build import EPS, expect_call, mat, region, vector, witness
+from tests.certify.build import (
+    EPS,
+    LOGGED,
+    contracting,
+    expect,
+    expect_call,
+    farkas,
+    interval,
+    mat,
+    region,
+    vector,
+    witness,
+)
+from tests.certify.test_ellipsoid_image import WHOLE
+from tests.certify.test_s_procedure import SAMPLES
 
 SHAPES = [mat([[1]]), mat([[0]]), mat([[9]])]
 
@@ -37,3 +51,10 @@ def test_pieces(form, expected):
 
 def test_a_hull_has_no_pieces():
     expect_call("neither", pieces, Term("noise", region({"vertices": [[1]]}, 1), mat([[1]]), vector([0])), witness({}))
+
+
+def test_a_hull_is_refused_by_each_rule_that_asks_for_its_pieces():
+    hull = {"problem.noise.process": {"vertices": [[-1], [2]]}}
+    expect(WHOLE, hull, "Rejected: proof.invariance: .*neither")
+    facets = {"facets": {**interval(-1, 2), "cover": [[0], [1]], "members": farkas(1, 0)}}
+    expect(contracting(LOGGED, 0.1, SAMPLES), {**hull, "proof.sets.process": facets}, "contraction.0.: .*neither")
