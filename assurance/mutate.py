@@ -36,7 +36,7 @@ TESTS = (
     "tests/certify",
     "tests/test_corpus.py",
     "-k",
-    "not test_hostile and not test_layout and not the_command and not thousand",
+    "not (test_hostile or test_layout or test_fuzz_targets or the_command or thousand)",
 )
 KILLERS = ROOT / "build" / "mutation-killers.json"
 CPU_SECONDS, MEMORY_BYTES = 30, 2**31

@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import pytest
 
+from certify.ledger import Obligation
 from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, changed, data, expect, interval
 
 MODEL = {"A": [[2]], "B": [[3]]}
@@ -80,7 +81,7 @@ HULL = {"problem.noise.process": {"vertices": [[-1], [2]]}}
 
 @pytest.mark.parametrize("statement", [ESCAPE, ROUND, BY_NOISE, SEEN, FROM_LOG, STATE, INPUT, SLOW, INDEFINITE, GAIN])
 def test_the_excess_is_exact(statement):
-    assert [step.rule for step in expect(statement, {}).ledger.obligations] == ["counterexample"]
+    assert expect(statement, {}).ledger.obligations == [Obligation("counterexample", "counterexample", [])]
     expect(statement, {"claim.excess": 0})
     expect(statement, {"claim.excess": -EPS}, "shows an excess")
     expect(statement, {"claim.excess": Fraction(str(statement["claim"]["excess"])) + EPS}, "shows an excess")

@@ -1,5 +1,6 @@
 import pytest
 
+from certify.sets import Region
 from tests.certify.build import AXES, EPS, expect_call, mat, number, region, vector
 
 
@@ -81,3 +82,7 @@ def test_points_of_a_zonotope():
 )
 def test_refused(form, pattern):
     expect_call(f"Invalid: .*{pattern}", region, form, 2)
+
+
+def test_a_level_set_is_an_ellipsoid_of_its_size():
+    assert region({"P": [[2]], "level": 8}, 1) == Region(1, Q=mat([[4]]))

@@ -290,6 +290,8 @@ def _read_samples(data: Field, keys: dict[str, Field]) -> Data:
     if "states" not in keys:
         data.fail("'states' is missing: `samples` needs the names of the states")
     section = {key: _texts(keys, key) for key in ("states", "inputs")}
+    if not 1 <= len(section["states"]) <= MAX_STATES or len(section["inputs"]) > MAX_INPUTS:
+        data.fail(f"name 1 to {MAX_STATES} states, and at most {MAX_INPUTS} inputs")
     samples, runs = keys["samples"], []
     for k, run in enumerate(_as_list(samples.value, samples)):
         rows = (_as_list(row, samples) for row in _as_list(run, samples))
