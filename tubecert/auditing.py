@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from certify.document import Node
-from certify.exact import roughly
+from certify.exact import ZERO, roughly
 from certify.problem import read_problem
 from synthesis.audit.auditor import Auditor, Outcome
 from synthesis.audit.hints import hints
@@ -25,6 +25,7 @@ CLAIMS = {
     "contraction": "Lyapunov decrease",
     "gain": "gain γ",
 }
+TUBE_SIZE = "the tube's size"
 SIZES = {"contraction": "xᵀP x", "gain": "the noise's size"}
 METHODS = {
     "moved facets": "some of its facets moved outwards",
@@ -55,29 +56,41 @@ def _undecided(auditor: Auditor, outcome: Outcome) -> str:
     )
 
 
+def _explained(auditor: Auditor, outcome: Outcome, refuted: Result) -> Result:
+    """With how bad the violation is, and the slips that would explain it."""
+    finding = outcome.findings[outcome.kind]
+    with searching():
+        grade = severity(finding, None if outcome.kind in SIZES else outcome.subject.tube)
+        slips = hints(auditor, outcome)
+    logged = None if outcome.kind.endswith("_constraint") else auditor.logged
+    message = (
+        f"{refuted.message}{', under a model that explains the whole log' * (logged is not None)}. "
+        f"The excess is {roughly(finding.excess or ZERO)}, or {finding.relative:.3g} of "
+        f"{SIZES.get(outcome.kind, TUBE_SIZE)}; "
+    )
+    poor = None if logged is None else logged.obstacle
+    message += WORDS[grade] if poor is None else f"the fault may be the log's, which can prove nothing: {poor}"
+    lines = (*(line for slip in slips for line in ("", f"Hint: {slip}.")), *refuted._lines)
+    return replace(
+        refuted, message=message, details=refuted.details | {"severity": grade, "hints": slips}, _lines=lines
+    )
+
+
 def _audited(auditor: Auditor, outcome: Outcome, key: PathLike | None) -> Result:
     result = (
         Result("undecided", _undecided(auditor, outcome)) if outcome.draft is None else conclude(outcome.draft, key)
     )
-    finding, message, lines = outcome.findings[outcome.kind], result.message, []
-    details: dict[str, Any] = result.details | {
-        "claims": {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()}
-    }
-    if finding.excess is not None and finding.relative is not None:
+    finding, claims = (
+        outcome.findings[outcome.kind],
+        {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()},
+    )
+    details, lines = result.details | {"claims": claims}, result._lines
+    if finding.excess is not None:
         details |= {"excess": to_float(finding.excess), "relative_excess": finding.relative}
-        if result.verdict == "refuted":
-            with searching():
-                details["severity"] = severity(finding, outcome.subject.tube if outcome.kind not in SIZES else None)
-            size = SIZES.get(outcome.kind, "the tube's size")
-            message += f". The excess is {roughly(finding.excess)}, or {finding.relative:.3g} of {size}; "
-            message += WORDS[details["severity"]]
-    if result.verdict == "refuted":
-        with searching():
-            details["hints"] = hints(auditor, outcome)
-        lines += [line for hint in details["hints"] for line in ("", f"Hint: {hint}.")]
-    if len(outcome.findings) > 1 and result.verdict != "proved":
-        lines += ["", "Claims", *table([list(pair) for pair in details["claims"].items()])]
-    return replace(result, message=message, details=details, _lines=(*lines, *result._lines))
+    if len(claims) > 1 and result.verdict != "proved":
+        lines = ("", "Claims", *table([list(pair) for pair in claims.items()]), *lines)
+    result = replace(result, details=details, _lines=lines)
+    return _explained(auditor, outcome, result) if result.verdict == "refuted" else result
 
 
 def _how(found: Repair) -> str:
