@@ -70,7 +70,9 @@ def _own_units(problem: Problem, nominal: Array) -> Array:
     """A size for each state that scales with its unit: how far the noise, or else the input, soon moves it."""
     n = problem.n
     A, B = nominal[:, :n], nominal[:, n : n + problem.m]
-    noise = sum(Body(problem.sets[name]).spread() for name in ("process", "measurement") if name in problem.sets)
+    noise = np.sum(
+        [Body(problem.sets[name]).spread() for name in ("process", "measurement") if name in problem.sets], axis=0
+    )
     spreads = (gramian(A / (2 * max(spectral_radius(A), 0.5)), source).diagonal() for source in (noise, B @ B.T))
     sizes = np.sqrt(next((spread for spread in spreads if spread.min() > 0), np.ones(n)))
     return np.asarray(sizes / sizes.max())

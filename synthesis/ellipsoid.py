@@ -23,6 +23,8 @@ from synthesis.text import vector_text
 from synthesis.weights import least_trace_weights, nonzero_shapes, shares
 
 MOST_PARTS = 8
+# An ellipsoid that needs more than this many times its room will not be reshaped to fit.
+MOST_SQUEEZE = 5
 
 
 def paper_ellipsoid(loop: Loop, contraction: Contraction) -> tuple[Matrix, Witness] | None:
@@ -109,6 +111,14 @@ class _Search:
             Q = gramian(F, self.nominal @ np.mean(sources, axis=0) @ self.nominal.T / (1 - rate) + self.floor)
         return Q
 
+    def use(self, Q: Array) -> float:
+        """How many times its room the ellipsoid takes at the tightest constraint."""
+        uses = (
+            np.sqrt((each.directions @ Q * each.directions).sum(axis=1)) / np.maximum(each.room, 1e-300)
+            for each in self.loop.limits()
+        )
+        return 1.02 * max((float(use.max()) for use in uses), default=0)
+
     def _limits(self, Q: Expression, frame: Array) -> list[Expression]:
         constraints = []
         for limits in self.loop.limits():
@@ -184,7 +194,9 @@ def least_ellipsoid(loop: Loop) -> tuple[Matrix, Witness] | None:
     """Of least volume, or of least weighted half-widths; inside the constraints if that can be."""
     search, failures = _Search(loop), 0
     for attempt in ATTEMPTS:
-        solution = (search.best(attempt, True) if loop.limits() else None) or search.best(attempt, False)
+        solution = search.best(attempt, constrained=False)
+        if solution is not None and 1 < search.use(solution.Q) < MOST_SQUEEZE:
+            solution = search.best(attempt, constrained=True) or solution
         found = None if solution is None else search.exact(solution, attempt)
         failures += solution is None
         if found or failures == 1 + (loop.n <= 6):

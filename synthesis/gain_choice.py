@@ -37,7 +37,7 @@ class Estimate:
         self.V = Body(problem.sets["measurement"]) if "measurement" in problem.sets else None
         self.feeds_noise = self.V is not None and task.signal == "state"
         fixed = [term for term in start.terms[1:] if not (self.feeds_noise and term.name == "noise")]
-        self.noises = [
+        self.noises: list[tuple[Array, Body]] = [
             (floats(term.lift)[:n] + self.models @ floats(term.lift)[n:], Body(term.region)) for term in fixed
         ]
         self.noises = [
@@ -62,7 +62,7 @@ class Estimate:
         """Each model's closed loop, and how each noise enters it."""
         F = loop_of(self.start.task.problem, self.models, K)
         fed = [(F - self.models[:, :, : self.start.n], self.V)] if self.V is not None and self.feeds_noise else []
-        return F, self.noises + fed
+        return F, [*self.noises, *fed]
 
     def _ellipsoid_supports(self, K: Array, directions: Array) -> Array:
         """From Q = F Q Fᵀ/λ + S/(1 − λ), for a few λ."""
