@@ -13,6 +13,7 @@ from tubecert.cli import main
 
 ROOT = Path(__file__).parents[2]
 FLIGHT = ROOT / "examples" / "flight"
+REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 TUBECERT = [sys.executable, "-m", "tubecert"]
 
 NOISE = {"process": {"box": ["0.1"]}}
