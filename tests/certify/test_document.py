@@ -132,3 +132,21 @@ def test_a_long_common_denominator_is_refused():
 def test_inverse():
     assert inverse(mat([[0, 2], [1, 0]])) == mat([[0, 1], [0.5, 0]])
     assert inverse(mat([[1, 2], [2, 4]])) is None
+
+
+def test_the_roots_are_the_nearest_that_the_format_names():
+    assert root_above(number(2)) - root_below(number(2)) == number(Fraction(1, 2**128))
+
+
+def test_a_key_at_the_top_has_no_dot_before_it():
+    assert Node({"a": {"b": 1}}, "")["a"]["b"].path == "a.b"
+
+
+def test_only_lists_and_tables_count_as_nesting():
+    assert parse_json("[" * 16 + "1" + "]" * 16)
+
+
+def test_the_first_key_must_be_read_like_any_other():
+    node = Node({"a": 1, "b": 2}, "top")
+    node["b"]
+    expect_call("'a' is not used", node.require_all_read)
