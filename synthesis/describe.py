@@ -36,15 +36,19 @@ class Recorder:
         self._peaks: dict[str, Vector] = {}
         self._recorded: set[str] = set()
 
+    def _bounds(self, directions: list[Vector]) -> list[Bound]:
+        if not self._best:
+            return self.polyhedron.bounds(directions)
+        starts = self.polyhedron.search(directions).bases
+        return [self.polyhedron.solve(row, start).bound for row, start in zip(directions, starts, strict=True)]
+
     def _scaled(self, directions: Matrix) -> list[tuple[str, Bound, Rational]]:
         """For each direction, its ray, the bound on that ray, and the factor between the two."""
         rows = directions.tolist()
         keys = [ray_key(row) for row in rows]
         fresh = {key: row for key, row in zip(keys, rows, strict=True) if any(row) and key not in self._found}
         if fresh:
-            starts = self.polyhedron.search(list(fresh.values())).bases.tolist()
-            for (key, row), start in zip(fresh.items(), starts, strict=True):
-                bound = self.polyhedron.solve(row, start).bound if self._best else self.polyhedron.bound(row, start)
+            for (key, row), bound in zip(fresh.items(), self._bounds(list(fresh.values())), strict=True):
                 self._found[key] = bound, max(map(abs, row))
         found = [self._found.get(key, (Bound([], [], ZERO), ONE)) for key in keys]
         return [

@@ -15,6 +15,7 @@ from synthesis.text import to_float
 
 ROUNDING = 1e-14
 CROWD = 16
+FAINT, MAGNIFIED = 1e-9, 1e-6
 
 
 class Empty(Exception):
@@ -93,18 +94,47 @@ class Polyhedron:
         """Floating-point answers; their points are relative to the anchor."""
         return self.programme.maximise(np.array([floats(direction) for direction in directions]))
 
+    def _weights(self, direction: Vector, basis: list[int]) -> Vector | None:
+        """The direction in terms of the rows of a basis; None if they are no true basis."""
+        if ARTIFICIAL in basis:
+            return None
+        normals = matrix([self.row(index)[:-1] for index in basis], self.size)
+        try:
+            return normals.transpose().solve(column(direction)).entries()
+        except ZeroDivisionError:
+            return None
+
     def bound(self, direction: Vector, start: Iterable[int]) -> Bound:
         """The bound that a proposed basis gives, if it gives one; else the best bound."""
         basis = list(map(int, start))
-        if ARTIFICIAL not in basis:
-            try:
-                normals = matrix([self.row(index)[:-1] for index in basis], self.size)
-                weights = normals.transpose().solve(column(direction)).entries()
-            except ZeroDivisionError:
-                weights = [-ONE]
-            if min(weights) >= 0:
-                return self._bound(basis, weights)
-        return self.solve(direction, basis).bound
+        weights = self._weights(direction, basis)
+        if weights is None or min(weights) < 0:
+            return self.solve(direction, basis).bound
+        return self._bound(basis, weights)
+
+    def bounds(self, directions: Sequence[Vector]) -> list[Bound]:
+        """A bound for each direction, that is the best but for rounding.
+
+        A direction that is a facet's normal but for rounding leaves floating point to pick any vertex of that
+        facet. Its exact weights show the difference, and a second search, with that magnified, picks the right one.
+        """
+        bases, found, magnified = self.search(directions).bases, {}, {}
+        for k, basis in enumerate(bases.tolist()):
+            weights = self._weights(directions[k], basis)
+            if weights is not None and min(weights) >= 0:
+                found[k] = self._bound(basis, weights)
+            elif weights is not None:
+                with np.errstate(all="ignore"):
+                    shares = floats(weights) * self._norms[basis]
+                    shares /= np.abs(shares).max()
+                    faint = np.abs(shares) < FAINT
+                    shares[faint] *= MAGNIFIED / np.abs(shares[faint]).max(initial=0)
+                if np.isfinite(shares).all():
+                    magnified[k] = shares / self._norms[basis] @ self.G[basis]
+        if magnified:
+            again = list(magnified)
+            bases[again] = self.programme.maximise(np.array(list(magnified.values())), bases[again]).bases
+        return [found.get(k) or self.bound(direction, bases[k]) for k, direction in enumerate(directions)]
 
     def _bound(self, basis: list[int], weights: Vector) -> Bound:
         rows = [index for index, weight in zip(basis, weights, strict=True) if weight]

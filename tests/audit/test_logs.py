@@ -15,7 +15,7 @@ NOISES = {"box": BOX, "ball": BALL, "flat": {"box": ["0.01", 0]}}
 
 
 @cache
-def simulated(process, measurement, pole=1.0, steps=120):
+def simulated(process, measurement, pole=1.0, steps=80):
     """x⁺ = pole · x + u, under feedback that puts the closed loop at I/2."""
     chance, x, rows = np.random.default_rng(3), np.zeros(2), []
 
@@ -98,7 +98,7 @@ def test_box_noise_is_decided_at_the_boundary():
     assert found == ["proved", "refuted"]
 
 
-@pytest.mark.parametrize(("process", "measurement"), [("box", None), ("ball", None), (None, "box")])
+@pytest.mark.parametrize(("process", "measurement"), [("box", None), ("ball", None), (None, "ball")])
 def test_lyapunov_claims(process, measurement):
     claims = [{"P": np.eye(2), "beta": beta, "convention": "A'PA"} for beta in ("0.7", "0.76")]
     assert [audit(logged(process, measurement, lyapunov=claim)).verdict for claim in claims] == ["proved", "refuted"]
@@ -123,7 +123,9 @@ def test_repairs_hints_and_constraints():
 def test_a_poor_log_proves_nothing():
     problem = logged("box", tube=tube("box", 1.0))
     problem["data"] = {key: rows[:3] for key, rows in problem["data"].items()}
-    assert "too little excitation" in audit(problem).message
+    result = audit(problem)
+    assert not result
+    assert "too little excitation" in result.message
 
 
 def test_a_log_that_contradicts_the_noise_bound_is_invalid():

@@ -50,6 +50,14 @@ def test_any_start_gives_a_true_bound(start):
     assert polyhedron.bound(direction, start or [-1, -1]).value == exact(2 if start == [0, 1] else "1.5")
 
 
+def test_directions_that_are_normals_but_for_rounding_need_no_exact_pivots(monkeypatch):
+    rows, limits = [[3, 4], [4, -3], [-3, -4], [-4, 3]], [1] * 4
+    polyhedron, tilt = Polyhedron.of(*as_exact(rows, limits)), exact("1e-17")
+    monkeypatch.setattr(polyhedron, "solve", None)
+    tilted = [[a + sign * b * tilt, b - sign * a * tilt] for a, b in rows for sign in (1, -1)]
+    assert [bound.value for bound in polyhedron.bounds(tilted)] == [1 + tilt] * 8
+
+
 def test_the_ray_of_an_unbounded_set_recedes():
     G, h = as_exact([[1, 0], [-1, "-1e-30"], [0, -1]], [1, 1, 1])
     with pytest.raises(Unbounded) as unbounded:
