@@ -12,8 +12,12 @@ from importlib.util import find_spec
 from itertools import combinations
 from pathlib import Path
 
+from typing import Any
+
 import numpy as np
-from harness import SHARED, TUBECERT, measure, print_table
+
+from benchmarks.plants import write_problem
+from benchmarks.harness import SHARED, TUBECERT, measure, print_table
 
 BASELINES = Path(__file__).with_name("audit_baselines.py")
 LARGEST_CASE = SHARED / "cases" / "audit" / "triple_int_3d__pytope.json"
@@ -24,7 +28,7 @@ K = np.array([[-0.35, -1.05, -1.4]])
 NOISE = 0.05
 
 
-def rakovic_problem(steps, scale=1.0):
+def rakovic_problem(steps: int, scale: float = 1.0) -> dict[str, Any]:
     """The sum of `steps` boxes is a zonotope: each pair of its generators spans two facets."""
     powers = [np.linalg.matrix_power(A + B @ K, k) for k in range(steps + 1)]
     alpha, generators = np.abs(powers.pop()).sum(axis=1).max(), NOISE * np.hstack(powers).T
@@ -39,20 +43,15 @@ def rakovic_problem(steps, scale=1.0):
     }
 
 
-def saved(problem, path):
-    path.write_text(json.dumps(problem))
-    return path
-
-
-def facets(path):
+def facets(path: Path) -> int:
     return len(json.loads(path.read_text())["tube"]["h"])
 
 
-def audit(path, code):
+def audit(path: Path, code: int) -> tuple[float, float]:
     return measure([*TUBECERT, "audit", path], repeats=3, codes=[code])
 
 
-def baseline(name, path, code, ours, limit):
+def baseline(name: str, path: Path, code: int, ours: float, limit: int) -> str:
     """A run that is stopped at the limit gives a lower bound."""
     if find_spec(name) is None:
         return "not installed"
@@ -60,25 +59,25 @@ def baseline(name, path, code, ours, limit):
     return f"{'over ' * (seconds >= limit)}{seconds:.1f} s ({seconds / ours:.0f}×)"
 
 
-def compare(folder, limit):
-    refuted = LARGEST_CASE if LARGEST_CASE.exists() else saved(rakovic_problem(17), folder / "refuted.json")
+def compare(folder: Path, limit: int) -> None:
+    refuted = LARGEST_CASE if LARGEST_CASE.exists() else write_problem(rakovic_problem(17), folder / "refuted.json")
     problem = json.loads(refuted.read_text())
     problem["tube"]["h"] = [offset * (1 + 1e-9) for offset in problem["tube"]["h"]]
     rows = []
-    for verdict, path, code in (("refuted", refuted, 1), ("proved", saved(problem, folder / "proved.json"), 0)):
+    for verdict, path, code in (("refuted", refuted, 1), ("proved", write_problem(problem, folder / "proved.json"), 0)):
         seconds, peak = audit(path, code)
         others = [baseline(name, path, code, seconds, limit) for name in ("z3", "cdd")]
-        rows.append([f"{facets(path):,} facets, {verdict}", f"{seconds:.2f} s", f"{peak:.0f} MB", *others])
+        rows.append([f"{facets(path: Path) -> int:,} facets, {verdict}", f"{seconds:.2f} s", f"{peak:.0f} MB", *others])
     print_table(["tube", "audit", "its memory", "z3", "cddlib, exact"], rows)
 
 
-def growth(folder):
+def growth(folder: Path) -> None:
     """Start-up is the time for a box, and is taken off before the times are compared."""
     box = rakovic_problem(6)
     box |= {"model": {"A": np.zeros((3, 3)).tolist(), "B": np.zeros((3, 1)).tolist()}, "tube": box["noise"]["process"]}
-    start_up, rows, first = audit(saved(box, folder / "box.json"), 0)[0], [], None
+    start_up, rows, first = audit(write_problem(box, folder / "box.json"), 0)[0], [], None
     for steps in (5, 8, 12, 17):
-        path = saved(rakovic_problem(steps, 1 + 1e-9), folder / f"growth-{steps}.json")
+        path = write_problem(rakovic_problem(steps, 1 + 1e-9), folder / f"growth-{steps}.json")
         count, (seconds, peak) = facets(path), audit(path, 0)
         first = first or (count, seconds)
         ratios = (count / first[0], seconds / first[1], (seconds - start_up) / (first[1] - start_up))
@@ -86,9 +85,9 @@ def growth(folder):
     print_table(["facets, proved", "audit", "its memory", "size", "time", "time less start-up"], rows)
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=int, default=300, help="seconds for each run of z3 or cddlib")
+    parser.add_argument("--limit", type=int, default=90, help="seconds for each run of z3 or cddlib")
     limit = parser.parse_args().limit
     with tempfile.TemporaryDirectory() as folder:
         growth(Path(folder))

@@ -7,14 +7,19 @@ unless the alarm ends the process first.
 import json
 import signal
 import sys
+from collections.abc import Iterable
 from fractions import Fraction
+from typing import Any
+
+Row = list[Fraction]
+Facets = list[tuple[Row, Fraction]]
 
 
-def dot(left, right):
+def dot(left: Iterable[Fraction], right: Iterable[Fraction]) -> Any:
     return sum(a * b for a, b in zip(left, right, strict=True))
 
 
-def read(path):
+def read(path: str) -> tuple[Any, ...]:
     """The closed loop, and the rows (normal, limit) of the tube and of the noise."""
     with open(path) as stream:
         problem = json.load(stream, parse_float=Fraction, parse_int=Fraction)
@@ -24,13 +29,13 @@ def read(path):
     return F, *(list(zip(each["G"], each["h"], strict=True)) for each in sets)
 
 
-def z3_refutes(F, tube, noise):
+def z3_refutes(F: list[Row], tube: Facets, noise: Facets) -> bool:
     """One query in linear real arithmetic: is there an x in the tube and a w with F x + w outside?"""
     import z3
 
     x, w, following = (z3.RealVector(name, len(F)) for name in "xwy")
 
-    def height(row, point):
+    def height(row: Row, point: list[Any]) -> Any:
         return z3.Sum([z3.RealVal(entry) * value for entry, value in zip(row, point, strict=True)])
 
     solver = z3.SolverFor("QF_LRA")
@@ -41,15 +46,15 @@ def z3_refutes(F, tube, noise):
     return {"sat": True, "unsat": False}[str(solver.check())]
 
 
-def cdd_refutes(F, tube, noise):
+def cdd_refutes(F: list[Row], tube: Facets, noise: Facets) -> bool:
     """Vertices by cddlib over GMP, then each against each facet, in FLINT so that Python's share is small."""
     import cdd.gmp
     from flint import fmpq, fmpq_mat
 
-    def exact(rows):
+    def exact(rows: list[Row]) -> Any:
         return fmpq_mat([[fmpq(*entry.as_integer_ratio()) for entry in row] for row in rows])
 
-    def vertices(rows):
+    def vertices(rows: Facets) -> Any:
         system = [[limit, *(-entry for entry in row)] for row, limit in rows]
         polyhedron = cdd.gmp.polyhedron_from_matrix(cdd.gmp.matrix_from_array(system, rep_type=cdd.RepType.INEQUALITY))
         return exact([point[1:] for point in cdd.gmp.copy_generators(polyhedron).array]).transpose()

@@ -116,13 +116,10 @@ def audit(
     Invalid
         As for `design`; also if the tube is empty or unbounded.
     """
-    from tubecert.auditing import audit_document
+    from tubecert.auditing import audit_loaded
 
     loaded = _load(problem)
-    return _with_notes(
-        run_within(time_limit, audit_document, loaded.document, loaded.rows, repair, signing_key_file(key, sign)),
-        loaded,
-    )
+    return _with_notes(run_within(time_limit, audit_loaded, loaded, repair, signing_key_file(key, sign)), loaded)
 
 
 def examine(

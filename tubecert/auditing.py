@@ -1,12 +1,9 @@
 """`audit`, from a problem that has been read to a result."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from certify.document import Node
 from certify.exact import ZERO, roughly
-from certify.problem import read_problem
 from synthesis.audit.auditor import Auditor, Outcome
 from synthesis.audit.hints import hints
 from synthesis.audit.repair import Repair, repair_tube
@@ -14,6 +11,7 @@ from synthesis.audit.severity import WORDS, severity
 from synthesis.errors import Undecided
 from synthesis.text import names_of, to_float, to_text, vector_text
 from tubecert.concluding import conclude, searching
+from tubecert.reading import Loaded
 from tubecert.result import Result
 from tubecert.terminal import table
 from tubecert.writing import PathLike
@@ -51,8 +49,7 @@ def _undecided(auditor: Auditor, outcome: Outcome) -> str:
     return (
         f"{start}: it fails somewhere in the enclosure of the models that fit the log, but for no model that was "
         "found to explain the whole log. A longer or richer log narrows the gap"
-        + "; --repair finds a tube that is proved"
-        * (outcome.kind == "escape")
+        + ("; --repair finds a tube that is proved" if outcome.kind == "escape" else "")
     )
 
 
@@ -80,10 +77,8 @@ def _audited(auditor: Auditor, outcome: Outcome, key: PathLike | None) -> Result
     result = (
         Result("undecided", _undecided(auditor, outcome)) if outcome.draft is None else conclude(outcome.draft, key)
     )
-    finding, claims = (
-        outcome.findings[outcome.kind],
-        {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()},
-    )
+    finding = outcome.findings[outcome.kind]
+    claims = {CLAIMS[kind]: each.verdict for kind, each in outcome.findings.items()}
     details, lines = result.details | {"claims": claims}, result._lines
     if finding.excess is not None:
         details |= {"excess": to_float(finding.excess), "relative_excess": finding.relative}
@@ -145,10 +140,10 @@ def _with_repair(auditor: Auditor, outcome: Outcome, original: Result, key: Path
     return _repaired(original, found, _audited(auditor, found.outcome, key))
 
 
-def audit_document(document: dict[str, Any], rows: Sequence[str], repair: bool, key: PathLike | None) -> Result:
+def audit_loaded(loaded: Loaded, repair: bool, key: PathLike | None) -> Result:
     try:
         with searching():
-            auditor = Auditor(read_problem(Node(document, "problem")), rows)
+            auditor = Auditor(loaded.problem, loaded.rows)
             outcome = auditor.audit()
         result = _audited(auditor, outcome, key)
     except Undecided as failure:
