@@ -1,5 +1,6 @@
 """The manual's commands and snippets run, and its links lead somewhere."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -48,6 +49,18 @@ def test_a_bound_that_is_too_small_can_be_proved_as_the_page_on_design_warns():
     assert tubecert.design(problem, sign=False) and "a bound of 0.009" in text_of("docs/design.md")
 
 
+def test_the_page_on_design_lists_every_cause():
+    calls = [
+        node
+        for path in (ROOT / "synthesis").glob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Undecided"
+    ]
+    causes = {cause.value for call in calls for cause in call.args[1:] if isinstance(cause, ast.Constant)}
+    listed = re.findall(r"(?m)^\| `(\w+)`", text_of("docs/design.md").partition("| `cause` |")[2])
+    assert set(listed) == causes | {"time_limit", "other"}
+
+
 @pytest.mark.parametrize(
     ("command", "shown"),
     [("tubecert verify absent.json", []), ("tubecert keygen me  # exit 1", []), ("tubecert keygen me", ["made a key"])],
@@ -74,4 +87,6 @@ def test_links_lead_to_files_and_headings_that_exist():
         target = (ROOT / page).parent / name if name else ROOT / page
         return target.exists() and (not anchor or anchor in anchors(target))
 
-    assert links and [each for each in links if not resolves(*each)] == []
+    broken = [each for each in links if not resolves(*each)]
+    assert links
+    assert not broken
