@@ -11,13 +11,12 @@ import tempfile
 from importlib.util import find_spec
 from itertools import combinations
 from pathlib import Path
-
 from typing import Any
 
 import numpy as np
 
-from benchmarks.plants import write_problem
 from benchmarks.harness import SHARED, TUBECERT, measure, print_table
+from benchmarks.plants import write_problem
 
 BASELINES = Path(__file__).with_name("audit_baselines.py")
 LARGEST_CASE = SHARED / "cases" / "audit" / "triple_int_3d__pytope.json"
@@ -67,7 +66,7 @@ def compare(folder: Path, limit: int) -> None:
     for verdict, path, code in (("refuted", refuted, 1), ("proved", write_problem(problem, folder / "proved.json"), 0)):
         seconds, peak = audit(path, code)
         others = [baseline(name, path, code, seconds, limit) for name in ("z3", "cdd")]
-        rows.append([f"{facets(path: Path) -> int:,} facets, {verdict}", f"{seconds:.2f} s", f"{peak:.0f} MB", *others])
+        rows.append([f"{facets(path):,} facets, {verdict}", f"{seconds:.2f} s", f"{peak:.0f} MB", *others])
     print_table(["tube", "audit", "its memory", "z3", "cddlib, exact"], rows)
 
 

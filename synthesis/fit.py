@@ -15,7 +15,8 @@ from synthesis.consistency import Consistency, Part, choose_normals
 from synthesis.describe import Witness
 from synthesis.draft import as_proof
 from synthesis.errors import Undecided
-from synthesis.gain_bound import gain_of, search_polytope
+from synthesis.gain_measure import gain_of
+from synthesis.gain_polytope import search_polytope
 from synthesis.noise_split import NoiseSplit
 from synthesis.numeric import Array, Indices, above, below, exactly, floats, short_vector
 from synthesis.polyhedron import Bound, Empty, Unbounded

@@ -16,7 +16,8 @@ from synthesis.enclosure import box_family, hull_family, sampled_family
 from synthesis.errors import Undecided
 from synthesis.families import Family, plain_family, vertex_family
 from synthesis.fit import Fit, find_fit
-from synthesis.gain_bound import GainBound, data_gain_bound, model_gain_bound
+from synthesis.gain_bound import data_gain_bound, model_gain_bound
+from synthesis.gain_measure import GainBound
 from synthesis.inclusion import prove_inclusion
 from synthesis.numeric import above, exactly, floats
 from synthesis.polyhedron import Unbounded

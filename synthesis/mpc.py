@@ -114,10 +114,8 @@ def _terminal_control(problem: Problem, model: Matrix, frame: Array) -> tuple[Ma
 def claim_mpc(tube: Tube, nominal: Nominal) -> None:
     """Add the tightened limits, the terminal set and the terminal cost to the tube's draft."""
     draft, n, task = tube.draft, tube.loop.n, tube.loop.task
-    problem, written = (
-        draft.problem,
-        {"mismatch": nominal.mismatch} | {name: _tightened(tube, name) for name in ("state", "input")},
-    )
+    problem = draft.problem
+    written = {"mismatch": nominal.mismatch} | {name: _tightened(tube, name) for name in ("state", "input")}
     sets: dict[str, Region] = {}
     proof: Witness = {"sets": {}}
     claim: Witness = {}

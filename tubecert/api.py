@@ -23,16 +23,19 @@ ADVISED_CAUSES = ("no_gain", "no_tube", "gamma", "constraints")
 CertificateSource = PathLike | Mapping[str, Any] | Result
 
 
+def _tell(notes: Sequence[str]) -> None:
+    for note in notes:
+        logging.getLogger("tubecert").log(logging.WARNING if note.startswith("warning: ") else logging.INFO, "%s", note)
+
+
 def _load(problem: ProblemSource) -> Loaded:
     loaded = load_problem(problem)
-    for note in loaded.notes:
-        logging.getLogger("tubecert").info("%s", note)
+    _tell(loaded.notes)
     return loaded
 
 
 def _with_notes(result: Result, loaded: Loaded) -> Result:
-    for note in result.notes:
-        logging.getLogger("tubecert").info("%s", note)
+    _tell(result.notes)
     return replace(result, notes=(*loaded.notes, *result.notes))
 
 

@@ -6,8 +6,10 @@ facets, so rounding alone decides whether the floats that come out are.
 """
 
 from itertools import product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 
 import tubecert
@@ -18,7 +20,7 @@ K = np.array([[-0.72, -0.98]])
 NOISE = np.array([1.0, 1.0])
 
 
-def rakovic(F, noise, accuracy):
+def rakovic(F: NDArray[Any], noise: NDArray[Any], accuracy: float) -> tuple[NDArray[Any], NDArray[Any]]:
     """G and h of (W ⊕ F W ⊕ … ⊕ F^(s−1) W)/(1 − α), where F^s W ⊆ α W and W is the box |w| ≤ noise."""
     corners = np.array(list(product((-1.0, 1.0), repeat=len(noise)))) * noise
     points, power = corners, F
@@ -31,7 +33,7 @@ def rakovic(F, noise, accuracy):
         points, power = sums[ConvexHull(sums).vertices], power @ F
 
 
-def problem_for(accuracy):
+def problem_for(accuracy: float) -> dict[str, Any]:
     G, h = rakovic(A + B @ K, NOISE, accuracy)
     return {
         "model": {"A": A, "B": B},
@@ -41,7 +43,7 @@ def problem_for(accuracy):
     }
 
 
-def main():
+def main() -> None:
     refuted = []
     print("accuracy  facets  verdict    excess")
     for accuracy in 10.0 ** -np.arange(1, 11):

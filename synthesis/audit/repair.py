@@ -128,10 +128,8 @@ def repair_tube(auditor: Auditor, outcome: Outcome) -> Repair:
     search = _Search(auditor, outcome, tube, family)
     found = search.run()
     if found is None:
-        shape, inside = (
-            "polytope" if tube.Q is None else "ellipsoid",
-            " inside the constraints" * bool(search.loop.limits()),
-        )
+        shape = "polytope" if tube.Q is None else "ellipsoid"
+        inside = " inside the constraints" * bool(search.loop.limits())
         missing = f"no invariant {shape} was found near it{inside}; `tubecert design` may find another tube"
         raise Undecided(_obstacle(search.loop) or missing)
     return found

@@ -170,3 +170,10 @@ def test_a_full_stream_does_not_change_the_verdict(flight, stream):
 def test_with_standard_error_closed_the_json_stays_clean(flight):
     words = "verify", flight / "cert.json", "--problem", flight / "flight.toml", "--json"
     assert spawn(*words, preexec_fn=lambda: os.close(2)).json["verdict"] == "proved"
+
+
+def test_quiet_still_warns_of_dropped_rows(tmp_path):
+    (tmp_path / "log.csv").write_text("x,u\n0,1\n1,-1\n-0.5,2\n,1\n1,0\n0.5,1\n1.25,0\n")
+    problem = tmp_path / "p.toml"
+    problem.write_text('data = {file = "log.csv", states = ["x"], inputs = ["u"]}\nnoise.process.box = [0.01]\n')
+    assert "warning: " in run("design", problem, "--unsigned", "-q").err

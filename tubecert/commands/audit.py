@@ -11,7 +11,15 @@ from typing import Any
 
 from certify import Invalid
 from tubecert.api import audit
-from tubecert.commands import Output, add_search_options, certificate_path, output_of, save_certificate, search_options
+from tubecert.commands import (
+    Output,
+    add_search_options,
+    certificate_path,
+    output_of,
+    output_of_failure,
+    save_certificate,
+    search_options,
+)
 from tubecert.keys import signing_key_file
 from tubecert.result import EXIT_CODES, Result
 from tubecert.terminal import one_line, show_progress, table
@@ -58,13 +66,10 @@ class _Job:
         logging.getLogger("tubecert").info("auditing %s", self.problem)
         try:
             return self.run()
-        except Invalid as error:
-            return output_of(Result("invalid", str(error)))
-        except MemoryError:
-            return output_of(Result("invalid", "the input needs more memory than there is"))
-        except Exception as error:
-            advice = "this is a bug in tubecert, not a verdict; audit this problem alone with TUBECERT_DEBUG=1"
-            return output_of(Result("error", f"{type(error).__name__}: {error} ({advice})"))
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:
+            return output_of_failure(error)
 
 
 def _distinct_stems(problems: list[str]) -> list[str]:
