@@ -193,7 +193,7 @@ def find_fit(samples: Samples, V: Region | None, rows: Sequence[str]) -> Fit:
             proved_empty = True
         except Unbounded:
             pass
-    if best is None:
+    if best is None and (proved_empty or fitter.split.is_flat()):
         largest = np.abs(samples.residuals)
         raise Invalid(
             "problem.noise: the log contradicts the noise bound or the prior, however far the bound is scaled: where "
@@ -201,9 +201,9 @@ def find_fit(samples: Samples, V: Region | None, rows: Sequence[str]) -> Fit:
             f"{_places([int((largest / samples.noise_sizes).max(axis=1).argmax())], rows)}, and needs a process box of "
             f"[{', '.join(f'{width * 1.001:.4g}' for width in largest.max(axis=0))}]"
         )
-    if best.scale > 1 + 1e-6 or proved_empty:
+    if best is not None and (best.scale > 1 + 1e-6 or proved_empty):
         raise Invalid("problem.noise: " + _contradiction(fitter, best.scale, best.worst, rows))
     raise Undecided(
-        "no model was found that fits the log exactly: the noise bound leaves no room for rounding; "
+        "no model was found that fits the log exactly: the noise bound or the prior leaves no room for rounding; "
         "widen it a little in every direction"
     )

@@ -64,7 +64,7 @@ def process_parts(split: NoiseSplit, residuals: Array, gain: float) -> Array | N
     return np.asarray(split.W.centre + value_of(process) * split.units)
 
 
-def _gain_at_most(V: Region, A: Expression, gamma: float) -> list[Any]:
+def _gain_at_most(V: Region, A: Expression, gamma: Expression) -> list[Any]:
     body = Body(V)
     if V.facets is None:
         frame = root(body.spread())
@@ -85,6 +85,7 @@ def minimax(
     """
     problem, units = samples.problem, split.units
     delta, size = cp.Variable((problem.n, problem.p)), cp.Variable(nonneg=True)
+    spare = cp.Variable(bounds=[0, 1])
     change = np.diag(units) @ delta @ samples.whitening
     model = floats(samples.centre) + change
     constraints, gain = also(model) if also else [], cp.Constant(0.0)
@@ -96,7 +97,8 @@ def minimax(
         gain, A = cp.Variable(nonneg=True), model[:, : problem.n]
         constraints.append(gain <= -pair[0] @ A @ pair[1])
         if problem.prior_gamma is not None:
-            constraints += _gain_at_most(split.V.region, A, floats([problem.prior_gamma])[0] * (1 - 1e-7))
+            # Room for rounding where the other priors leave any: `spare` is worth a little of the noise's scale.
+            constraints += _gain_at_most(split.V.region, A, floats([problem.prior_gamma])[0] * (1 - 1e-6 * spare))
     count = 2 * problem.n * problem.p + 20
     active = np.union1d(
         np.argsort(-split.sizes(samples.residuals, 0))[:count],
@@ -105,7 +107,10 @@ def minimax(
     for _ in range(MOST_ROUNDS):
         residuals = samples.residuals[active] / units - samples.whitened[active] @ delta.T
         explained, _ = _explained(split, residuals, size, gain)
-        if not any(run_solver(cp.Minimize(size), constraints + explained, solver) for solver in ("CLARABEL", "SCS")):
+        if not any(
+            run_solver(cp.Minimize(size - 1e-3 * spare), constraints + explained, solver)
+            for solver in ("CLARABEL", "SCS")
+        ):
             return None
         g = float(value_of(gain))
         scale = (g + float(value_of(size))) / (1 + g)

@@ -17,6 +17,11 @@ class NoiseSplit:
     def __init__(self, W: Region, V: Region | None, units: Array) -> None:
         self.W, self.V, self.units = Body(W), None if V is None else Body(V), units
 
+    def is_flat(self) -> bool:
+        """Whether no scaling of the noise would cover every direction."""
+        spread = self.W.spread() + (0 if self.V is None else self.V.spread())
+        return bool(np.linalg.eigvalsh(spread / np.outer(self.units, self.units))[0] < 1e-14)
+
     def sizes(self, residuals: Array, gain: float) -> Array:
         """For each residual, the factor by which both sets must widen to hold their parts of it."""
         floor = 1e-7 * self.units

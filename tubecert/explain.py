@@ -2,7 +2,7 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from certify import Checked
+from certify import Checked, Rejected
 from certify.exact import Rational, identity, roughly
 from certify.problem import Problem
 from certify.sets import SET_KEYS
@@ -63,7 +63,10 @@ def _noise(problem: Problem, name: str) -> str:
     node, region = problem.node["noise"][name], problem.sets[name]
     form = next(key for key in SET_KEYS if key in node)
     kind = "box" if form in ("box", "lower") else "polytope" if region.Q is None else "ellipsoid"
-    lows, highs = region.support(-identity(problem.n)), region.support(identity(problem.n))
+    try:
+        lows, highs = region.support(-identity(problem.n)), region.support(identity(problem.n))
+    except Rejected:
+        return f"the given {kind}"  # A proof need not bound the set along the axes.
     spans = [
         f"±{roughly(high)}" if low == high else f"{roughly(-low)} to {roughly(high)}"
         for low, high in zip(lows, highs, strict=True)

@@ -177,3 +177,14 @@ def test_quiet_still_warns_of_dropped_rows(tmp_path):
     problem = tmp_path / "p.toml"
     problem.write_text('data = {file = "log.csv", states = ["x"], inputs = ["u"]}\nnoise.process.box = [0.01]\n')
     assert "warning: " in run("design", problem, "--unsigned", "-q").err
+
+
+def test_a_refutation_that_never_bounds_its_noise_is_shown_and_reported():
+    triangle = {"G": [[1, 1], [-1, 0], [0, -1]], "h": [1, 1, 1]}
+    problem = {"model": {"A": [[0.5, 0], [0, 0.5]]}, "noise": {"process": triangle}, "tube": {"box": [1, 1]}}
+    run("audit", write("p.json", problem), "-o", "c.json", "--unsigned")
+    certificate = read("c.json")
+    del certificate["statement"]["proof"]["sets"]["process"]["cover"]
+    verified = run("verify", write("c.json", certificate))
+    assert (verified.code, verified.out[:8]) == (1, "REFUTED:")
+    assert run("report", "c.json", "-o", "page.html", "--json").json["verdict"] == "refuted"

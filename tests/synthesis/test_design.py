@@ -214,3 +214,14 @@ def test_a_long_log_gets_a_proof_of_the_same_size():
 def test_a_given_tube_is_sent_to_audit():
     with pytest.raises(tubecert.Invalid, match="tubecert audit"):
         tubecert.design(model_problem(FLIGHT, process=BOX) | {"tube": {"box": [1, 1]}}, sign=False)
+
+
+def test_priors_that_leave_one_value_of_a_are_no_contradiction():
+    inputs, states = np.array([[5], [-6], [2], [-3], [-1], [1], [4]], object), [Fraction(0)]
+    for (u,) in inputs:
+        states.append(u - states[-1])
+    noise = np.array([1, -1, 1, 1, 0, -1, 0, 1], object) * Fraction(1, 400)
+    log = {"states": [[value] for value in states + noise], "inputs": inputs.tolist()}
+    prior = {"A": {"upper": [[-1]]}, "gamma": 1}
+    problem = {"data": log, "prior": prior, "noise": {"measurement": {"lower": ["-0.004"], "upper": ["0.00625"]}}}
+    assert proved(problem).exact["gamma"] == 1
