@@ -167,7 +167,7 @@ def run(mutants: list[Mutant], copy: Path, jobs: int) -> dict[str, str]:
     runner = Runner(mutants, jobs)
     os.chdir(copy)
     sys.path.insert(0, str(copy))
-    if pytest.main([*TESTS, "-q", "--tb=line", "-p", "no:cacheprovider"], [runner]) != 0:
+    if pytest.main([*TESTS, "-q", "--tb=line", "-p", "no:cacheprovider", "-p", "no:faulthandler"], [runner]) != 0:
         sys.exit("the tests did not run")
     return runner.outcomes
 

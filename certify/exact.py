@@ -8,7 +8,7 @@ from functools import reduce
 from flint import fmpq, fmpq_mat, fmpz, fmpz_mat
 
 from certify.errors import Invalid
-from certify.limits import MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, reserve, spend, spend_products
+from certify.limits import COPIES, MAX_DENOMINATOR_BITS, MAX_DIGITS, MAX_EXPONENT, reserve, spend, spend_products
 
 Rational = fmpq
 Matrix = fmpq_mat
@@ -164,7 +164,7 @@ def times(left: Matrix, right: Matrix) -> Matrix:
     """The product, paid for."""
     (first, over), (second, under) = _cleared_bits(left), _cleared_bits(right.transpose())
     entries = left.nrows() * right.ncols()
-    reserve(entries, first + second + over + under)
+    reserve(entries, COPIES * (first + second + over + under))
     spend_products(entries * left.ncols(), first, second)
     spend(entries, first + second, over + under)
     return left * right

@@ -2,7 +2,7 @@
 
 from certify.document import Node
 from certify.exact import ONE, ZERO, Matrix, Rational, Vector, add, apply, bits, column_range, matrix, times
-from certify.limits import LONG_HISTORY, earn_extra, reserve, spend
+from certify.limits import COPIES, LONG_HISTORY, earn_extra, reserve, spend
 from certify.problem import Log, Problem
 from certify.rules.gain import gain_within, squared_gauge
 from certify.sets import Region
@@ -43,7 +43,7 @@ def check_fit(problem: Problem, log: Log, V: Region | None, gamma: Rational, wit
             parts[exception["row"].index(len(parts))] = exception["process"].vector(n)
         process = matrix(parts, n)
         length = bits(residuals.entries()) + bits(process.entries()) + gain.height_bits()
-        reserve(len(parts) * n, 2 * length)
+        reserve(len(parts) * n, COPIES * 2 * length)
         spend(2 * len(parts) * n, length // 2)
         _require_inside(V, (residuals - process) / (1 + gain), "residual", witness, "fit")
     _require_inside(problem.sets["process"], process, "process noise", witness, "fit")

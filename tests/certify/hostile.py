@@ -177,7 +177,8 @@ def long_elimination():
 def elimination_from_exponents():
     entry = noise_of(3)
     table = grid(32, 32, lambda i, j: f"{entry()}e{400 if i == j else (-400, 390)[(i * j + j) % 3 == 0]}")
-    return plant(32, tube={"Q": grid(32, 32, lambda i, j: table[min(i, j)][max(i, j)])})
+    shape = {"Q": grid(32, 32, lambda i, j: table[min(i, j)][max(i, j)])}
+    return plant(32, noise=shape, tube=shape, **{"problem.tube": shape, "problem.constraints": {"state": shape}})
 
 
 @refused_for("limit on")
@@ -215,6 +216,12 @@ def facets_times_long_vertices():
 def facets_times_generators():
     tube = {"G": [[1], [-1]] * 10_000, "h": [10**9] * 20_000}
     return plant(1, noise={"generators": [[1]] * 20_000}, tube=tube)
+
+
+@refused_for("limit on")
+def long_facets_times_long_generators():
+    entries = grid(270, 1, noise_of(3990))
+    return plant(1, noise={"generators": entries}, tube={"G": [*entries, [-1]], "h": [1] * 271})
 
 
 @refused_for("limit on")
@@ -258,7 +265,7 @@ def corners_with_long_numbers():
     covers = [[[2 * size * k + r + s for k, s in enumerate(choice)] for choice in signs] for r in range(size)]
     hull = [{"rows": [r], "cover": cover} for r, cover in enumerate(covers)]
     statement = unit_log(size, **{"proof.models": {"normals": axes(size), "hull": hull}})
-    return contracting(statement, 0, {}, dominant(size, 100))
+    return contracting(statement, 0, {}, dominant(size, 1000))
 
 
 @refused_for("limit on")

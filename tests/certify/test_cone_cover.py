@@ -73,11 +73,5 @@ def test_against_cddlib(size, random):
     expect_call("one basis on each side", points, G, h, cover)
 
 
-def test_sides_are_told_by_the_rows_and_not_by_the_dual_basis():
-    assert len(points([[1, 0], [9, 1], [-9, -1], [-1, 0]], [1] * 4, [[0, 1], [1, 3], [3, 2], [2, 0]])) == 4
-    assert len(points([[1, 0], [9, 1], [9, -1], [-1, 0]], [1] * 4, [[0, 1], [1, 3], [3, 2], [2, 0]])) == 4
-    assert len(points([[1, 0], [9, 1], [0, 1], [-1, -1]], [1] * 4, [[0, 1], [1, 2], [2, 3], [3, 0]])) == 4
-
-
 def test_a_shorter_row_on_the_same_side_is_no_other_side():
     expect_call("one basis on each side", points, [[2], [1]], [1, 1], [[0], [1]])

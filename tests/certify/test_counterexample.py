@@ -165,6 +165,7 @@ def test_each_kind_with_a_model_needs_its_history(statement):
 def test_the_model_has_the_offset():
     edits = {"problem.data.offset": True, f"{EXAMPLE}.model.offset": [1], f"{EXAMPLE}.next": [4.5]}
     expect(from_log(ESCAPE), edits)
+    expect(from_log(ESCAPE), {**edits, f"{EXAMPLE}.model.offset": [1, 1]}, "offset: has 2 entries")
 
 
 def test_the_true_state_breaks_a_constraint_that_its_measurement_keeps():

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from certify import check_statement
-from tests.certify.build import changed, expect_call
+from tests.certify.build import BOXED, changed, expect, expect_call
 from tests.certify.test_statement import paths
 
 CORPUS = Path(__file__).resolve().parents[1] / "corpus"
@@ -43,3 +43,7 @@ def fixed_lists():
 def test_a_list_of_the_wrong_length_is_refused_as_such(statement, path, part):
     for wrong in ([*part, part[-1]], part[:-1]):
         expect_call("entries|at least two", check_statement, changed(statement, {path: wrong}))
+
+
+def test_a_spare_row_of_radii_is_refused_where_it_stands():
+    expect(BOXED, {"proof.models.box.radius": [[0.15, 0.3]] * 2}, "radius: has 2 entries")
