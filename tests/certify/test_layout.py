@@ -56,3 +56,17 @@ def test_each_rule_has_a_proof_a_specification_and_tests():
         assert (ROOT / "proofs" / f"{rule}.md").is_file()
         assert (ROOT / "tests" / "certify" / f"test_{rule}.py").is_file()
         assert f"\n### {rule}\n" in specification
+
+
+def lines_of_code(text):
+    lines = {k for k, line in enumerate(text.splitlines(), 1) if line.strip() and not line.lstrip().startswith("#")}
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            lines -= set(range(node.lineno, node.end_lineno + 1))
+    return len(lines)
+
+
+def test_the_documented_size_of_the_checker():
+    assert lines_of_code('"""A\nB"""\n\n# C\nx = (\n    1  # D\n)\n') == 3
+    count = sum(lines_of_code(file.read_text(encoding="utf-8")) for file in (ROOT / "certify").rglob("*.py"))
+    assert f"which is {count:,} lines of code" in (ROOT / "docs" / "trust.md").read_text(encoding="utf-8")
