@@ -371,5 +371,5 @@ def history_that_lengthens():
 
 @refused_for("rule definite")
 def long_numbers_in_the_message():
-    P = changed(dominant(8, 3990), {"7.7": -1})
-    return contracting(plant(8), 0, {}, P)
+    P = changed(dominant(4, 3990), {"3.3": -1})
+    return contracting(plant(4), 0, {}, P)
