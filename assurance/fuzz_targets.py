@@ -14,10 +14,10 @@ from certify.signature import canonical
 from tubecert.commands import output_of
 from tubecert.reading import load_problem
 from tubecert.reading.fields import Field
-from tubecert.reading.files import decode
 from tubecert.reading.problem import read_document
 from tubecert.reading.sources import Sources
 from tubecert.reading.syntax import parse_problem
+from tubecert.text_files import decode
 from tubecert.verifying import read_certificate, verify_certificate
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -12,8 +12,9 @@ from certify.exact import Rational, parse_number
 from synthesis.text import to_text
 from tubecert.designing import design_loaded
 from tubecert.reading import Loaded, load_problem
-from tubecert.reading.problem import ProblemSource, open_problem, read_document
+from tubecert.reading.problem import open_problem, read_document
 from tubecert.result import Result
+from tubecert.text_files import ProblemSource
 
 SLOWER = (2, 3, 5, 10, 20, 50)
 BISECTIONS = 7

@@ -5,18 +5,20 @@ import os
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from certify import Invalid
 from tubecert.crosscheck import cross_checked, require_cddlib
 from tubecert.deadline import run_within
 from tubecert.designing import METHODS, design_loaded
 from tubecert.keys import signing_key_file, trusted_key_id
-from tubecert.reading import Loaded, load_problem
-from tubecert.reading.problem import ProblemSource
 from tubecert.result import Result
+from tubecert.text_files import ProblemSource
 from tubecert.verifying import Verified, read_certificate, verify_certificate
 from tubecert.writing import PathLike
+
+if TYPE_CHECKING:
+    from tubecert.reading import Loaded
 
 ADVISED_CAUSES = ("no_gain", "no_tube", "gamma", "constraints")
 
@@ -28,13 +30,15 @@ def _tell(notes: Sequence[str]) -> None:
         logging.getLogger("tubecert").log(logging.WARNING if note.startswith("warning: ") else logging.INFO, "%s", note)
 
 
-def _load(problem: ProblemSource) -> Loaded:
+def _load(problem: ProblemSource) -> "Loaded":
+    from tubecert.reading import load_problem  # `verify` alone starts faster without the readers.
+
     loaded = load_problem(problem)
     _tell(loaded.notes)
     return loaded
 
 
-def _with_notes(result: Result, loaded: Loaded) -> Result:
+def _with_notes(result: Result, loaded: "Loaded") -> Result:
     _tell(result.notes)
     return replace(result, notes=(*loaded.notes, *result.notes))
 

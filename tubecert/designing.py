@@ -1,14 +1,18 @@
 """`design`, from a problem that has been read to a result."""
 
+from typing import TYPE_CHECKING
+
 from tubecert.concluding import conclude, searching
-from tubecert.reading import Loaded
 from tubecert.result import Result
 from tubecert.writing import PathLike
+
+if TYPE_CHECKING:
+    from tubecert.reading import Loaded
 
 METHODS = ("tight", "wang-angeli")
 
 
-def design_loaded(loaded: Loaded, method: str, key: PathLike | None) -> Result:
+def design_loaded(loaded: "Loaded", method: str, key: PathLike | None) -> Result:
     from synthesis.design import design
     from synthesis.errors import Undecided
 

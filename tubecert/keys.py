@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from certify import Invalid
 from certify.signature import key_id
-from tubecert.reading import read_text
+from tubecert.text_files import read_text
 from tubecert.writing import PathLike, file_name, write_atomically
 
 PEM = serialization.Encoding.PEM

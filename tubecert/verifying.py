@@ -10,8 +10,8 @@ from certify.document import Node
 from certify.exact import parse_number
 from certify.signature import check_signatures
 from tubecert.concluding import result_of
-from tubecert.reading import read_text
 from tubecert.result import Result
+from tubecert.text_files import read_text
 from tubecert.writing import PathLike, file_name
 
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 from certify import Invalid
 from tests.reading.support import REPO, SHARED, load, load_log, load_model, needs_shared, refusal
-from tubecert.reading import files, read_text
+from tubecert import text_files
 from tubecert.reading.syntax import parse_problem
+from tubecert.text_files import read_text
 
 TOML = '# 20 °C\n[model]\nA = [[1, 1], [0, 1]]\nB = [[0.5], [1]]\n\n[noise.process]\nbox = [0.1, "1/3"]\n'
 JSON = '{"model": {"A": [[1, 1], [0, 1]], "B": [[0.5], [1]]},\n"noise": {"process": {"box": [0.1, "1/3"]}}}'
@@ -78,7 +79,7 @@ def test_bad_file_is_refused_with_its_cause(tmp_path, content, cause):
 
 
 def test_read_text_has_a_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 10)
+    monkeypatch.setattr(text_files, "MAX_BYTES", 10)
     (tmp_path / "a").write_text("x" * 10)
     assert read_text(tmp_path / "a") == "x" * 10
     (tmp_path / "a").write_text("x" * 11)

@@ -1,7 +1,6 @@
 """Problems, logs, matrices and sets, read exactly from the files and objects that people have."""
 
-from tubecert.reading.files import read_text
 from tubecert.reading.numbers import to_exact
 from tubecert.reading.problem import Loaded, load_problem
 
-__all__ = ["Loaded", "load_problem", "read_text", "to_exact"]
+__all__ = ["Loaded", "load_problem", "to_exact"]

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from certify.errors import Invalid
 from tubecert.reading.cells import is_missing, is_value
-from tubecert.reading.files import decode
 from tubecert.reading.layout import Line, lay_out
 from tubecert.reading.limits import MAX_CELLS, MAX_TABLE_ROWS
 from tubecert.reading.table import Table
+from tubecert.text_files import decode
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A|NV\b)|%|//)+")

@@ -10,7 +10,6 @@ from certify.document import Node
 from certify.errors import Invalid
 from certify.problem import SECTIONS, Problem, read_problem
 from tubecert.reading.fields import Field
-from tubecert.reading.files import read_text
 from tubecert.reading.lags import Lags
 from tubecert.reading.log import read_data
 from tubecert.reading.model import read_model
@@ -20,8 +19,7 @@ from tubecert.reading.prior import read_prior
 from tubecert.reading.sets import read_region
 from tubecert.reading.sources import Sources
 from tubecert.reading.syntax import parse_problem
-
-ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
+from tubecert.text_files import ProblemSource, read_text
 
 
 @dataclass(frozen=True)

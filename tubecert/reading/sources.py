@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from certify.errors import Invalid
 from tubecert.reading.delimited import read_delimited
-from tubecert.reading.files import decode, read_bytes
 from tubecert.reading.table import Table
 from tubecert.reading.workbook import read_workbook
+from tubecert.text_files import decode, read_bytes
 
 if TYPE_CHECKING:
     from tubecert.reading.archives import Archive

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-from tubecert.reading.problem import ProblemSource
+from tubecert.text_files import ProblemSource
 from tubecert.writing import PathLike
 
 

@@ -14,8 +14,8 @@ from synthesis.text import to_float, to_text
 from tubecert.designing import METHODS
 from tubecert.reading import Loaded, load_problem
 from tubecert.reading.numbers import kind, to_exact
-from tubecert.reading.problem import ProblemSource
 from tubecert.sweeping.simulation import Experiment, plan_experiment
+from tubecert.text_files import ProblemSource
 
 MOST_POINTS = 1_000_000
 DEFAULT_SEEDS = 3

@@ -2,9 +2,13 @@
 
 import codecs
 import os
+from collections.abc import Mapping
+from typing import Any
 
 from certify.errors import Invalid
 from certify.limits import MAX_BYTES
+
+ProblemSource = str | os.PathLike[str] | Mapping[str, Any]
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
