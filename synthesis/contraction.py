@@ -66,7 +66,7 @@ def short_gain(K: Array, frame: Array, digits: int) -> Matrix:
     return short_matrix(K, digits + lost_digits(frame / sizes[:, None]), np.outer(largest + 1e-300, 1 / sizes))
 
 
-def _own_units(problem: Problem, nominal: Array) -> Array:
+def own_units(problem: Problem, nominal: Array) -> Array:
     """A size for each state that scales with its unit: how far the noise, or else the input, soon moves it."""
     n = problem.n
     A, B = nominal[:, :n], nominal[:, n : n + problem.m]
@@ -81,7 +81,7 @@ def _own_units(problem: Problem, nominal: Array) -> Array:
 def _expected_gain(problem: Problem, nominal: Array, rate: float) -> Array | None:
     n = problem.n
     A, B = nominal[:, :n] / rate, nominal[:, n : n + problem.m] / rate
-    frames = (np.diag(_own_units(problem, nominal)), np.eye(n))
+    frames = (np.diag(own_units(problem, nominal)), np.eye(n))
     return next((K for frame in frames if (K := scaled_lqr(A, B, frame, 1e-2)) is not None), None)
 
 
@@ -158,18 +158,18 @@ def _holds(request: _Request, found: Contraction) -> bool:
 
 
 def find_contraction(
-    problem: Problem, family: Family, K: Matrix | None, decay: Rational | None = None, own_units: bool = False
+    problem: Problem, family: Family, K: Matrix | None, decay: Rational | None = None, rescale: bool = False
 ) -> Contraction | None:
     """Maximise β under P ⪯ I, over K too unless it is given.
 
-    With `own_units`, or if that fails, P ⪯ I is taken in units that suit the states.
+    With `rescale`, or if that fails, P ⪯ I is taken in units that suit the states.
     """
     rate = to_float(ONE if decay is None else decay)
     expected = _expected_gain(problem, family.nominal, rate) if K is None else floats(K)
     if expected is None or spectral_radius(loop_of(problem, family.nominal, expected)) >= rate:
         return None
-    suited = _own_units(problem, family.nominal)
-    for units in [np.ones(problem.n)] * (not own_units) + [suited] * (own_units or bool(suited.min() < 0.03)):
+    suited = own_units(problem, family.nominal)
+    for units in [np.ones(problem.n)] * (not rescale) + [suited] * (rescale or bool(suited.min() < 0.03)):
         request = _Request(problem, family, K, decay, expected, units)
         for attempt in ATTEMPTS:
             found = _solve(request, attempt)

@@ -8,7 +8,7 @@ from certify.errors import Invalid
 from certify.exact import Matrix, Rational
 from certify.problem import Problem
 from synthesis.bodies import Body
-from synthesis.contraction import Contraction, find_contraction, loop_of, short_gain
+from synthesis.contraction import Contraction, find_contraction, loop_of, own_units, short_gain
 from synthesis.diagnosis import unstabilisable_model
 from synthesis.draft import Draft, as_proof, progress, start_draft
 from synthesis.errors import Undecided
@@ -18,16 +18,19 @@ from synthesis.gain_choice import Estimate, choose_gain
 from synthesis.identify import enclosures, identify, model_family
 from synthesis.irrationals import contraction_factor, residual_radius
 from synthesis.loop import Loop, Task
+from synthesis.lyapunov import scaled_lqr
 from synthesis.maximal import exact_limits, maximal_invariant
 from synthesis.mpc import choose_nominal, claim_mpc
 from synthesis.numeric import above, below, exactly, floats, spectral_radius
 from synthesis.options import asked_decay, facet_budget, tube_shape, wants_maximal
+from synthesis.remarks import remarks
 from synthesis.text import to_float
 from synthesis.tubes import Tube, build_tube, claim_inner_bound, claim_tube, prove_constraints, proved_polytope
 
 MAXIMAL_MARGINS = (1e-6, 1e-4, 1e-3, 1e-2)
 SLUGGISH = 0.999
 BLENDS = (1.0, 0.8, 0.5, 0.2)
+EFFORTS = (1e-2, 1.0, 1e2)
 
 
 def _paper_tube(draft: Draft, task: Task, shape: str) -> Tube:
@@ -57,7 +60,7 @@ def _tube_for_given_gain(draft: Draft, task: Task, K: Matrix, shape: str) -> Tub
         raise no_gain(task)
     tube = build_tube(draft, loop, shape, contraction, paper=False)
     if tube is None:
-        raise no_gain(task) if contraction is None else no_tube(draft, shape)
+        raise no_gain(task, quadratic=False) if contraction is None else no_tube(draft, shape)
     return tube
 
 
@@ -94,14 +97,30 @@ def _best_tube(
     return best and best[1]
 
 
+def _tube_without_lyapunov(draft: Draft, task: Task) -> Tube | None:
+    """Vertex models may share an invariant polytope and no quadratic function. Try a few gains of their mean."""
+    problem, n, nominal = task.problem, task.problem.n, task.family.nominal
+    frame = np.diag(own_units(problem, nominal))
+    for effort in EFFORTS:
+        gain = scaled_lqr(nominal[:, :n], nominal[:, n:], frame, effort)
+        if gain is not None and spectral_radius(loop_of(problem, task.family.extremes(), gain)) < 1:
+            loop = Loop(task, short_gain(gain, frame, 5))
+            if tube := build_tube(draft.fork(), loop, "polytope", None, paper=False):
+                return tube
+    return None
+
+
 def _tube_and_gain(draft: Draft, task: Task, shape: str) -> Tube:
     problem, asked = task.problem, asked_decay(task.problem)
     base = find_contraction(problem, task.family, None, asked)
     if base is None:
+        possible = len(problem.models) > 1 and shape == "polytope" and asked is None
+        if possible and (tube := _tube_without_lyapunov(draft, task)):
+            return tube
         raise no_gain(task)
     if base.factor > SLUGGISH:
         # P ⪯ I means little where the states' units differ widely.
-        rescaled = find_contraction(problem, task.family, None, asked, own_units=True)
+        rescaled = find_contraction(problem, task.family, None, asked, rescale=True)
         base = rescaled if rescaled is not None and rescaled.factor < base.factor else base
     rate = base.factor
     paper = below(exactly(rate), 4 - int(np.log10(max(1 - rate, 1e-12)))) if asked is None else asked
@@ -176,6 +195,7 @@ def _design_for(draft: Draft, family: Family, shape: str, paper: bool) -> Draft:
         claim_mpc(tube, nominal)
     if len(problem.models) == 1 and not paper:
         claim_inner_bound(tube)
+    tube.draft.notes.extend(remarks(tube))
     return tube.draft
 
 

@@ -15,7 +15,8 @@ from synthesis.text import limit_label, names_of, to_float
 from synthesis.tubes import Tube
 
 
-def no_gain(task: Task) -> Undecided:
+def no_gain(task: Task, quadratic: bool = True) -> Undecided:
+    """`quadratic` is false if a tube was sought without a Lyapunov function too."""
     problem, decay = task.problem, asked_decay(task.problem)
     models = (
         "the model"
@@ -27,14 +28,26 @@ def no_gain(task: Task) -> Undecided:
     goal = "stabilises" if decay is None else f"gives the decay rate {to_float(decay):g} to"
     if problem.K is None:
         mode = unreachable_mode(problem, 1 if decay is None else to_float(decay))
-        return Undecided(f"no gain was found that {goal} {models}" + (f": {mode}" if mode else ""), "no_gain")
+        cause = f": {mode}" if mode else "; narrow their spread, or give controller.K" * (len(problem.models) > 1)
+        return Undecided(f"no gain was found that {goal} {models}{cause}", "no_gain")
     radius = spectral_radius(loop_of(problem, task.family.nominal, floats(problem.K)))
     subject = "the given gain (u = K x)" if problem.m else "the closed loop"
     if radius >= 1:
         flipped = problem.m and spectral_radius(loop_of(problem, task.family.nominal, -floats(problem.K))) < 1
         hint = "; −K would be stable, so it may be meant for u = −K x" if flipped else ""
         return Undecided(f"{subject} is unstable: the spectral radius is {radius:.4g}{hint}", "no_gain")
-    return Undecided(f"no common quadratic Lyapunov function shows that {subject} {goal} {models}", "no_gain")
+    if spectral_radius(loop_of(problem, task.family.extremes(), floats(problem.K))) >= 1:
+        which = "one of the vertex models" if problem.models else "some models that the log does not rule out"
+        return Undecided(f"{subject} is unstable for {which}", "no_gain")
+    if decay is not None and radius >= to_float(decay):
+        return Undecided(
+            f"{subject} is slower than design.decay = {to_float(decay):g}: the spectral radius is {radius:.4g}",
+            "no_gain",
+        )
+    hint = '; shape = "polytope" with no design.decay needs none, in the method tight'
+    return Undecided(
+        f"no common quadratic Lyapunov function shows that {subject} {goal} {models}" + hint * quadratic, "no_gain"
+    )
 
 
 def no_tube(draft: Draft, shape: str) -> Undecided:
@@ -74,9 +87,17 @@ def _breach(tube: Tube, limits: Limits) -> str:
 
 
 def unmet(tube: Tube) -> Undecided:
-    causes = "; and ".join(_breach(tube, limits) for limits in tube.loop.limits() if limits.name in tube.broken)
+    problem, broken = tube.draft.problem, [limits for limits in tube.loop.limits() if limits.name in tube.broken]
+    causes = "; and ".join(_breach(tube, limits) for limits in broken)
+    if not problem.offset and any(limits.h.min() <= 0 for limits in broken):
+        point = "data.operating_point" if problem.log else "an equilibrium"
+        return Undecided(
+            f"the best invariant tube found breaks {causes}. u = K x steers to the origin, which the limits do not "
+            f"surround: write them as deviations from {point} inside them",
+            "constraints",
+        )
     remedies = ["Widen the limits", "reduce the noise"]
-    remedies += ["let design choose the gain (method tight)"] * ("controller" in tube.draft.problem.node)
+    remedies += ["let design choose the gain (method tight)"] * ("controller" in problem.node)
     remedies += ['ask for shape = "polytope", which is smaller'] * (tube.region.Q is not None)
     return Undecided(
         f"the best invariant tube found breaks {causes}. {', '.join(remedies[:-1])} or {remedies[-1]}", "constraints"

@@ -151,6 +151,18 @@ def _places(samples: list[int], rows: Sequence[str]) -> str:
     return ", ".join(rows[i] if len(rows) else f"transition {i + 1}" for i in samples)
 
 
+def _lacks_offset(samples: Samples) -> bool:
+    """Whether a constant term would halve the squared errors of some state, in a log long enough to tell."""
+    count, p = samples.whitened.shape
+    if samples.problem.offset or count < 5 * p:
+        return False
+    without, with_offset = (
+        ((samples.residuals - columns @ np.linalg.lstsq(columns, samples.residuals)[0]) ** 2).sum(axis=0)
+        for columns in (samples.whitened, np.column_stack([samples.whitened, np.ones(count)]))
+    )
+    return bool((with_offset < without / 2).any())
+
+
 def _contradiction(fitter: Fitter, scale: float, worst: list[int], rows: Sequence[str]) -> str:
     wider = to_text(above(exactly(max(scale, 1) * (1 + 1e-6)), 3 if scale > 1.01 else 7))
     advice = f"the least bound that would fit is about {wider} times as wide"
@@ -159,6 +171,8 @@ def _contradiction(fitter: Fitter, scale: float, worst: list[int], rows: Sequenc
         if body is not None and body.half_widths().any():
             widths = ", ".join(f"{width * float(wider) * (1 + 5e-4):.4g}" for width in body.half_widths())
             advice += f"; {name} noise of half-widths [{widths}]"
+    if _lacks_offset(fitter.samples):
+        advice += ". A constant term explains much of the error: try data.offset = true, with data.operating_point"
     steps = _places(worst, rows)
     return f"the log contradicts the noise bound: no model explains the steps from {steps} within it; {advice}"
 

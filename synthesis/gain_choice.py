@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from synthesis.bodies import Body
 from synthesis.contraction import loop_of
 from synthesis.loop import Limits, Loop
-from synthesis.lyapunov import gramian, horizon, input_units, powers, scaled_lqr
+from synthesis.lyapunov import gramian, horizon, input_units, scaled_lqr
 from synthesis.numeric import Array, floats, spectral_radius
 from synthesis.options import size_weights
 
@@ -77,10 +77,15 @@ class Estimate:
 
     def _polytope_supports(self, K: Array, directions: Array) -> Array:
         """From the Minkowski series."""
-        F, noises = self._loops(K)
-        chains = directions @ powers(F, self.steps)
-        reach = sum((body.support(chains @ image).sum(axis=0) for image, body in noises), np.zeros(chains.shape[1:3]))
-        return np.asarray((reach + np.einsum("keqn,en->eq", chains, self.offsets)).max(axis=0))
+        (F, noises), frame = self._loops(K), self.start.frame
+        # One tall matrix for each model: products of many small ones take far longer.
+        chains, power = np.broadcast_to(directions, (len(F), *directions.shape)), F
+        while chains.shape[1] < self.steps * len(directions) and np.abs(self.inverse @ power @ frame).max() > 1e-15:
+            chains, power = np.concatenate([chains, chains @ power], axis=1), power @ power
+        reach = sum(
+            (body.support(chains @ image) for image, body in noises), (chains @ self.offsets[..., None])[..., 0]
+        )
+        return np.asarray(reach.reshape(len(F), -1, len(directions)).sum(axis=1).max(axis=0))
 
     def measure(self, K: Array) -> tuple[Array, Array, dict[str, float]]:
         """The half-widths of the states and the inputs, and the share of each constraint that is used."""
@@ -126,9 +131,11 @@ def choose_gain(estimate: Estimate) -> Array:
         for effort in (1e-3, 0.1, 10, 1e3)
     )
     start = min([estimate.K, *(K for K in regulators if K is not None)], key=estimate.cost)
+    # An input that no model responds to is left alone.
+    acts = np.reshape(estimate.models[:, :, n : n + m].any(axis=(0, 1)), (m, 1))
 
     def gain(change: Array) -> Array:
-        return np.asarray(start + estimate.units[:, None] * change.reshape(m, n) @ estimate.inverse)
+        return np.asarray(acts * (start + estimate.units[:, None] * change.reshape(m, n) @ estimate.inverse))
 
     def cost(change: Array) -> float:
         return estimate.cost(gain(change))
@@ -140,4 +147,4 @@ def choose_gain(estimate: Estimate) -> Array:
             simplex = best + np.vstack([np.zeros(m * n), spread * np.eye(m * n)])
             options = {"initial_simplex": simplex, "maxfev": 50 * m * n, "xatol": 1e-4, "fatol": 1e-4}
             best = minimize(cost, best, method="Nelder-Mead", options=options).x
-    return gain(best) if cost(best) < cost(0 * best) else start
+    return gain(min(0 * best, best, key=cost))

@@ -17,6 +17,7 @@ from synthesis.numeric import Array, floats, root, spectral_radius, unit_rows
 
 FLAT = 1e-6
 MOST_STEPS = 2**14
+MOST_TERMS = 2**20
 
 
 @dataclass(frozen=True)
@@ -105,11 +106,22 @@ class Loop:
     def widths(self, directions: Array) -> Array:
         return np.asarray(np.linalg.norm(directions @ self.frame, axis=-1))
 
+    def noise_support(self, directions: Array) -> Array:
+        """How far one step's noise reaches from its centre."""
+        pushes = ((directions @ image, body) for image, body in self.noises)
+        return np.asarray(sum(body.support(push) - push @ body.centre for push, body in pushes))
+
     def least_support(self, directions: Array) -> Array:
-        """The support of the nominal model's minimal invariant set, around `centre`."""
-        chains = directions @ powers(self.F, horizon(self.radius, 1e-5, MOST_STEPS))
-        reach = sum(body.support(chains @ image) - chains @ image @ body.centre for image, body in self.noises)
-        return np.asarray(np.sum(reach, axis=0))
+        """The support of the nominal model's minimal invariant set, around `centre`.
+
+        For very many directions of a slow loop it is an estimate, from a sample of the series' terms.
+        """
+        series = powers(self.F, horizon(self.radius, 1e-5, MOST_STEPS))
+        stride = max(1, len(series) * len(directions) // MOST_TERMS)
+        # One term from each stretch, at a random place, so that no period of the loop is missed.
+        starts = np.arange(0, len(series), stride)
+        chains = directions @ series[(starts + np.random.default_rng(0).integers(0, stride, len(starts))) % len(series)]
+        return np.asarray(stride * self.noise_support(chains).sum(axis=0))
 
     def limits(self) -> list[Limits]:
         problem, found = self.task.problem, []

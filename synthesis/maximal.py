@@ -15,6 +15,7 @@ from synthesis.polytope import MOST_FACETS_BY_POINTS, Polytope
 from synthesis.simplex import Programme
 
 MOST_ROUNDS = 2_000
+SLOW_ROUNDS = 16
 MOST_FACETS = 3_000
 # Where the limits leave a direction free for ever, the set is cut off at this many times its other sizes.
 FAR = 1e3
@@ -54,6 +55,17 @@ def _fitted_frame(loop: Loop, G: Array, h: Array) -> Array:
     return np.linalg.inv(root(metric + inverse.T @ inverse * (loosest / FAR) ** 2, 1e-14)).T
 
 
+def _carried_on(loop: Loop, directions: Array, offsets: Array, margin: float, steps: int) -> tuple[Array, Array]:
+    """For one known model: these cuts, and those that they would lead to in the next `steps` rounds."""
+    found = [(directions, offsets)]
+    for _ in range(steps):
+        offsets, directions = offsets * (1 - margin) - loop.noise_support(directions), directions @ loop.F
+        going = (offsets > 0) & (loop.widths(directions) > offsets / FAR)
+        directions, offsets = directions[going], offsets[going]
+        found.append((directions, offsets))
+    return np.vstack([rows for rows, _ in found]), np.concatenate([limits for _, limits in found])
+
+
 def maximal_invariant(
     loop: Loop, family: Corners | Box, limits: tuple[Matrix, Vector], margin: float
 ) -> Polytope | None:
@@ -75,7 +87,8 @@ def maximal_invariant(
     directions = np.vstack([inverse, -inverse])
     directions = directions[~Programme(floats(exact), room).maximise(directions).solved]
     offsets = np.full(len(directions), 10 / np.sqrt(1 - loop.radius))
-    for _ in range(MOST_ROUNDS):
+    known = isinstance(family, Corners) and len(family.models) == 1
+    for count in range(MOST_ROUNDS):
         if len(directions):
             sizes = np.abs(directions).max(axis=1)
             fresh = rounded_rows(loop, directions, digits)
@@ -95,4 +108,7 @@ def maximal_invariant(
         directions, offsets = linear.steps[crossed], (linear.reach - over - margin * room)[crossed]
         if offsets.min() <= 0 or not directions.any(axis=1).all():
             return None
+        if known and count >= SLOW_ROUNDS:
+            ahead = min(2 ** (count - SLOW_ROUNDS), MOST_FACETS // (4 * len(offsets)))
+            directions, offsets = _carried_on(loop, directions, offsets, margin, ahead)
     return None

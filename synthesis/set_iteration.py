@@ -12,6 +12,7 @@ from synthesis.consistency import ring
 from synthesis.contraction import Contraction
 from synthesis.families import Box, Corners
 from synthesis.loop import Loop
+from synthesis.lyapunov import horizon
 from synthesis.normals import QUARTER_TURN
 from synthesis.numeric import Array, floats, root, unit_rows
 from synthesis.offsets import make_normals
@@ -20,6 +21,8 @@ from synthesis.polytope import Polytope, rounded_polytope
 
 MOST_STEPS = 3_000
 MOST_SIDES = 512
+# Vertices times steps: a few seconds.
+MOST_WORK = 100_000
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def _thinned(polygon: Array, tolerance: float) -> Array:
 
 
 def iterate_sets(loop: Loop, family: Corners | Box, contraction: Contraction, margin: float) -> Inflated | None:
-    """None unless the plant has two states and every noise is a polytope."""
+    """None unless the plant has two states, every noise is a polytope, and the iteration is affordable."""
     corners = [body.points() for _, body in loop.noises]
     if loop.n != 2 or any(points is None for points in corners):
         return None
@@ -86,7 +89,10 @@ def iterate_sets(loop: Loop, family: Corners | Box, contraction: Contraction, ma
     for term, points in zip(loop.terms[1:], corners, strict=True):
         residual = _sum(residual, image(np.asarray(points) @ floats(term.lift).T))
     S = residual - residual.mean(axis=0) + inverse @ loop.centre
-    for _ in range(MOST_STEPS):
+    expected = horizon(loop.radius, 0.1, MOST_WORK)
+    for step in range(MOST_STEPS):
+        if len(S) * max(step, expected) > MOST_WORK:
+            return None
         moved = image(S @ frame.T @ loop.lift.T + loop.shift)
         following = _sum(_hull((moved[:, None] + margin * size * ring(4)).reshape(-1, 2)), residual)
         directions = np.vstack([_normals(S), ring(sides)])

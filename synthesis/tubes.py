@@ -107,6 +107,7 @@ def _polytope(
             draft.notes.append(f"the fewest facets found for an invariant polytope are {len(polytope.h)}")
             break
         if found := proved_polytope(loop.task, loop.K, polytope):
+            draft.notes.extend(["the gain is the paper's, but the polytope is found as in the method tight"] * paper)
             return found
     return None
 
