@@ -37,7 +37,10 @@ def hull_family(
             return None
         blocks.append(Block(part.rows, matrix(distinct_points(list(cover.values())), part.polyhedron.size)))
         witness.append({"rows": part.rows, "cover": [part.numbers[list(basis)].tolist() for basis in cover]})
-    if prod(block.points.nrows() for block in blocks) > MOST_CORNERS:
+    # A round measurement noise has no vertices, so its step must be bounded for each corner in turn.
+    noise = consistency.samples.problem.sets.get("measurement")
+    most = MOST_COUPLED_BASES if noise is not None and noise.Q is not None else MOST_CORNERS
+    if prod(block.points.nrows() for block in blocks) > most:
         return None
     family = enclosed_family(_models(consistency.samples, residual, blocks, None))
     return family, {"normals": matrix_text(consistency.normals), "hull": witness}

@@ -225,3 +225,11 @@ def test_priors_that_leave_one_value_of_a_are_no_contradiction():
     prior = {"A": {"upper": [[-1]]}, "gamma": 1}
     problem = {"data": log, "prior": prior, "noise": {"measurement": {"lower": ["-0.004"], "upper": ["0.00625"]}}}
     assert proved(problem).exact["gamma"] == 1
+
+
+def test_flat_round_measurement_noise_is_not_taken_corner_by_corner():
+    amounts = np.random.default_rng(4).integers(-9, 10, (40, 1)).astype(object) * Fraction(1, 10000)
+    log = _exact_log(np.zeros((40, 2), int), amounts * np.array([4, 1])) | {"offset": True}
+    noise = {"measurement": {"Q": [["16e-6", "4e-6"], ["4e-6", "1e-6"]]}}
+    result = proved({"data": log, "noise": noise, "tube": {"shape": "polytope"}})
+    assert "box" in result.certificate["statement"]["proof"]["models"]
