@@ -52,7 +52,7 @@ def choose_normals(samples: Samples, V: Region | None, most: int = MOST_COUPLED_
     for region in filter(None, (problem.sets["process"], V)):
         if region.facets is not None and Body(region).half_widths().any():
             normals += region.facets[0].tolist()
-        elif region.Q is not None and n == 2:
+        elif region.Q is not None and n == 2 and Body(region).half_widths().all():
             directions = ring(12) @ np.linalg.inv(root(floats(region.Q), 1e-12))
             normals += short_matrix(directions, 4, np.abs(directions).max(axis=0)).tolist()
         elif region.Q is not None:

@@ -208,7 +208,7 @@ def design(problem: Problem, rows: Sequence[str], method: str) -> Draft:
         return _design_for(draft, model_family(draft, with_gain=paper), shape, paper)
     failures, known = [], identify(draft, problem.log)
     quadratic = shape == "ellipsoid" and "mpc" not in problem.node
-    for enclosed, family in enclosures(draft, known, quadratic):
+    for enclosed, family in enclosures(draft, known, quadratic, tight=not paper):
         try:
             return _design_for(enclosed, family, shape, paper)
         except Undecided as failure:

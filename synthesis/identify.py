@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from certify.dynamics import plain
 from certify.exact import ZERO, Rational, identity
 from certify.identification import residual_terms
@@ -83,16 +85,19 @@ def identify(draft: Draft, log: Log) -> Identified:
     return Identified(samples, V, ZERO if V is None else _bound_gain(draft, samples, V, fit), fit)
 
 
-def enclosures(draft: Draft, known: Identified, quadratic: bool) -> Iterator[tuple[Draft, Family]]:
+def enclosures(draft: Draft, known: Identified, quadratic: bool, tight: bool = False) -> Iterator[tuple[Draft, Family]]:
     """Ways to cover every model that fits the log, best first, each with its own copy of the draft.
 
-    With `quadratic`, only LMIs will be asked of the family, so the samples alone may serve.
+    With `quadratic`, only LMIs will be asked of the family, so the samples alone may serve. With `tight` they come
+    last where the noise acts on one state only: it is then an interval, which its two facets describe with no loss.
     """
     problem, samples = draft.problem, known.samples
     residual = residual_terms(problem, known.V, known.gamma)
     bodies = [Body(term.region) for term in residual]
     round_noise = all(body.round or not body.half_widths().any() for body in bodies)
-    if quadratic and round_noise:
+    interval = np.count_nonzero(sum(body.half_widths() for body in bodies)) == 1
+    samples_first = round_noise and not (tight and interval)
+    if quadratic and samples_first:
         yield draft.fork(), sampled_family(samples, residual)
     progress.info("enclosing the models that fit the log")
     consistency = Consistency(samples, known.V, choose_normals(samples, known.V))
@@ -108,7 +113,7 @@ def enclosures(draft: Draft, known: Identified, quadratic: bool) -> Iterator[tup
     enclosed = draft.fork()
     enclosed.proof["models"] = witness
     yield enclosed, family
-    if quadratic and not round_noise and all(body.factor is not None for body in bodies):
+    if quadratic and not samples_first and all(body.factor is not None for body in bodies):
         yield draft.fork(), sampled_family(samples, residual)
 
 

@@ -90,3 +90,11 @@ def test_a_slow_loops_maximal_set_takes_few_rounds(monkeypatch):
     steps = np.arange(1, 1000)
     fastest = ((0.99**-steps + 1) * 0.99 / (0.1 * steps)).min()
     assert np.array(proved(problem).tube.half_widths, float) == pytest.approx([1, fastest], rel=1e-3)
+
+
+def test_an_interval_gives_the_same_tube_however_it_is_written():
+    problem = logged_problem(Plant(np.array([[1.1]]), np.array([[0.6]])), 20, 0.1) | {"tube": {"shape": "ellipsoid"}}
+    as_box, as_ellipsoid = (
+        proved(problem | {"noise": {"process": noise}}).tube.half_widths for noise in ({"box": ["0.2"]}, {"Q": "0.04"})
+    )
+    assert as_ellipsoid == pytest.approx(as_box, rel=0.01)
