@@ -86,7 +86,7 @@ def growth(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=int, default=90, help="seconds for each run of z3 or cddlib")
+    parser.add_argument("--limit", type=int, default=45, help="seconds for each run of z3 or cddlib")
     limit = parser.parse_args().limit
     with tempfile.TemporaryDirectory() as folder:
         growth(Path(folder))
