@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from certify.errors import Invalid, Rejected
-from certify.exact import ZERO, Matrix, Rational, Vector, apply, column_range, dot, root_above
+from certify.exact import ZERO, Matrix, Rational, Vector, apply, column_range, dot, root_above, root_below
 from certify.rules.fit import check_fit
 from certify.rules.gain import squared_gauge
 from certify.sets import Region, box
@@ -45,8 +45,7 @@ class Fitter:
         """A gain that the model reaches, and the point of V where it does."""
         A = column_range(model, 0, self.n)
         probe = farthest(V, list(map(exactly, gain_of(V, floats(A))[2])))
-        square = squared_gauge(V, apply(-A, probe), as_proof({}))
-        gain = square and square / root_above(square)
+        gain = root_below(squared_gauge(V, apply(-A, probe), as_proof({})))
         return gain if exact else below(gain, 9), probe
 
     def accepted(self, model: Matrix, exact: tuple[Rational, Vector] | None = None) -> Fit | None:

@@ -2,7 +2,7 @@
 
 from flint import arb
 
-from certify.exact import ONE, ZERO, Matrix, Rational, congruence, identity, root_above
+from certify.exact import ONE, ZERO, Matrix, Rational, congruence, identity, root_above, root_below
 from certify.rules.definite import violating_direction
 from certify.sets import Region, quadratic_forms
 
@@ -14,7 +14,7 @@ MOST_GENERATORS = 12
 
 def _roots(squares: Interval) -> Interval:
     low, high = (max(square, ZERO) for square in squares)
-    return low and low / root_above(low), root_above(high)
+    return root_below(low), root_above(high)
 
 
 def _largest_ratio(M: Matrix, N: Matrix) -> Interval:

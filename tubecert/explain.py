@@ -6,7 +6,6 @@ from certify import Checked, Rejected
 from certify.exact import Rational, identity, roughly
 from certify.problem import Problem
 from certify.sets import SET_KEYS
-from synthesis.text import names_of
 
 NOT_COVERED = (
     "The arithmetic of the deployed controller: rounding K or the signals, delay, and saturation.",
@@ -104,11 +103,3 @@ def assumptions(checked: Checked) -> list[str]:
     if problem.option("data", "operating_point"):
         found.append("States, inputs, tube and constraints are deviations from the operating point.")
     return found
-
-
-def half_widths(checked: Checked) -> dict[str, Rational]:
-    """By the name of each state; empty unless a tube was proved."""
-    if checked.ledger.extent is None:
-        return {}
-    rows = zip(names_of(checked.problem, "states"), *checked.ledger.extent, strict=True)
-    return {name: (high - low) / 2 for name, low, high in rows}
