@@ -1,4 +1,4 @@
-"""Mutation testing of certify/. It fails if a mutant survives that assurance/survivors.toml does not explain.
+"""Mutation testing of certify/. It fails if a mutant survives that assurance/survivors/ does not explain.
 
 The tests run once, on a copy of the checkout, to record which lines each one reaches. Each mutant then gets a fork of
 that process, and the tests that reach its lines, until one fails. Tests that killed before go first, above all in the
@@ -34,13 +34,10 @@ from mutants import Mutant, mutants_of
 
 ROOT = Path(__file__).resolve().parents[1]
 COPIED = ("certify", "synthesis", "tubecert", "tests", "docs", "schemas", "proofs", "examples", "assurance")
-TESTS = (
-    "tests/certify",
-    "tests/test_corpus.py",
-    "-k",
-    "not (test_hostile or test_layout or test_fuzz_targets or the_command or thousand or every_key)",
-)
+TESTS = ["tests/certify", "tests/test_corpus.py"]
+CHOSEN = "not (test_hostile or test_layout or test_fuzz_targets or the_command or thousand or every_key)"
 KILLERS = ROOT / "build" / "mutation-killers.json"
+SURVIVORS = ROOT / "build" / "mutation-survivors.txt"
 MEMORY_BYTES = 2**31
 HANG_SECONDS = 3  # A test has hung after these seconds, beyond a multiple of its usual time.
 HANG_FACTOR = 5  # That multiple.
@@ -181,8 +178,14 @@ def all_mutants(root: Path, prefixes: tuple[str, ...]) -> Iterator[Mutant]:
             yield from (mutant for mutant in mutants_of(path, f"certify.{module}") if mutant.name.startswith(prefixes))
 
 
+def read_listing() -> dict[str, Any]:
+    paths = sorted((ROOT / "assurance" / "survivors").glob("*.toml"))
+    files = [tomllib.loads(path.read_text(encoding="utf-8")) for path in paths]
+    return {key: [group for file in files for group in file.get(key, [])] for key in ("exempt", "survivors")}
+
+
 def excuse(mutant: Mutant, listing: dict[str, Any]) -> str | None:
-    """Why the mutant need not be run, if survivors.toml says so."""
+    """Why the mutant need not be run, if the listing says so."""
     for rule in listing["exempt"]:
         inside = mutant.within & set(rule["arguments_of"]) or mutant.dropped in rule.get("removal_of", ())
         if inside or any(fnmatchcase(mutant.name.partition(":")[0], name) for name in rule["functions"]):
@@ -190,11 +193,12 @@ def excuse(mutant: Mutant, listing: dict[str, Any]) -> str | None:
     return next((f"listed: {group['kind']}" for group in listing["survivors"] if mutant.name in group["mutants"]), None)
 
 
-def run(mutants: list[Mutant], copy: Path, jobs: int, patience: float) -> dict[str, str]:
+def run(mutants: list[Mutant], copy: Path, tests: list[str], jobs: int, patience: float) -> dict[str, str]:
     runner = Runner(mutants, jobs, patience)
     os.chdir(copy)
     sys.path.insert(0, str(copy))
-    if pytest.main([*TESTS, "-q", "--tb=line", "-p", "no:cacheprovider", "-p", "no:faulthandler"], [runner]) != 0:
+    options = ["-k", CHOSEN, "-q", "--tb=line", "-p", "no:cacheprovider", "-p", "no:faulthandler"]
+    if pytest.main([*tests, *options], [runner]) != 0:
         sys.exit("the tests did not run")
     return runner.outcomes
 
@@ -203,6 +207,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("prefixes", nargs="*", help="run only mutants whose names start so, such as rules.data")
     parser.add_argument("--jobs", type=int, default=1, help="processes at once (default: 1)")
+    parser.add_argument("--tests", nargs="+", default=TESTS, metavar="PATH", help="for a quick look: only these tests")
     parser.add_argument(
         "--patience",
         type=float,
@@ -212,7 +217,7 @@ def main() -> int:
     )
     parser.fromfile_prefix_chars = "@"
     arguments = parser.parse_args()
-    listing = tomllib.loads((ROOT / "assurance" / "survivors.toml").read_text(encoding="utf-8"))
+    listing = read_listing()
     prefixes = tuple(arguments.prefixes or [""])
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
@@ -222,7 +227,9 @@ def main() -> int:
         mutants = list(all_mutants(copy, prefixes))
         excused = {mutant.name: excuse(mutant, listing) for mutant in mutants}
         tried = [mutant for mutant in mutants if not excused[mutant.name]]
-        outcomes = run(tried, copy, arguments.jobs, arguments.patience)
+        outcomes = run(tried, copy, arguments.tests, arguments.jobs, arguments.patience)
+    SURVIVORS.parent.mkdir(exist_ok=True)
+    SURVIVORS.write_text("".join(f"{name}\n" for name in outcomes if outcomes[name] == "survived"), encoding="utf-8")
     listed = [name for group in listing["survivors"] for name in group["mutants"] if name.startswith(prefixes)]
     faults = [f"{outcome}: {name}" for name, outcome in outcomes.items() if outcome in ("survived", "not installed")]
     faults += [f"listed, but no such mutant: {name}" for name in listed if name not in excused]
