@@ -48,7 +48,6 @@ ON_THE_EDGE = 1e-13  # A run that stays inside by less than this share may yet b
 INWARD_STEPS = (0, 1e-9, 1e-6, 1e-3)  # Shares of the way to its set's centre, by which a point is moved to be inside.
 POINT_DIGITS = 10
 REST_DIGITS = 14
-MODEL_DIGITS = 15
 EXCESS_DIGITS = 6
 PARTS = (4, 16, 64)  # Of a step in continuous time, tried in turn. The enclosure narrows by their square.
 

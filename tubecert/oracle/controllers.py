@@ -26,10 +26,6 @@ class Controller:
     reads: int
     law: Callable[[Vector, Vector, Vector, Vector], tuple[Vector, Vector]]
 
-    def respond(self, state: Vector, seen: Vector) -> tuple[Vector, Vector]:
-        """Under r = 0, and between the actuator's limits."""
-        return self.law(state, seen, [ZERO] * self.reads, [])
-
 
 def _applied(demand: Vector, clip: Vector) -> Vector:
     return la.total(demand, clip) if clip else demand

@@ -113,7 +113,7 @@ def _controller(rng: Random, n: int, aim: str, has_actuator: bool) -> Written:
     return gains | ({"anti_windup": [[Fraction(1, 2)]]} if has_actuator else {})
 
 
-def _add_aim(rng: Random, problem: Written, aim: str, n: int) -> None:
+def _add_aim(rng: Random, problem: Written, aim: str) -> None:
     if aim == "region":
         problem |= {"tube": {"goal": "maximal"}, "constraints": {"state": {"box": _decimal(rng, 15, 38)}}}
     elif aim == "tracking":
@@ -158,7 +158,7 @@ def nonlinear_job(rng: Random) -> Job:
         problem["load"] = {"box": NOISE}
     if not chance(rng, 4):
         problem["controller"] = _controller(rng, n, aim, "actuator" in problem)
-    _add_aim(rng, problem, aim, n)
+    _add_aim(rng, problem, aim)
     labels += [key for key in ("actuator", "load") if key in problem]
     labels.append("given controller" if "controller" in problem else "designed controller")
     command = "design" if chance(rng, FULL_ONE_IN) else "trial design"

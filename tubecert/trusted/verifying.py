@@ -190,7 +190,6 @@ def examine(
     certificate: PathLike | Mapping[str, Any],
     trust: PathLike | Sequence[PathLike] | None = None,
     problem: ProblemSource | None = None,
-    code: PathLike | None = None,
 ) -> Answer:
     """Read a certificate and what is demanded of it, and verify it."""
-    return verify_certificate(read_certificate(certificate), replace(read_demands(trust, problem), code=code))
+    return verify_certificate(read_certificate(certificate), read_demands(trust, problem))
