@@ -1,3 +1,3 @@
 """The release's number, where any module can import it."""
 
-VERSION = "2.0.0"
+VERSION = "3.0.0"

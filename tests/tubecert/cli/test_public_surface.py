@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pytest
 
 import tubecert
-from tests.tubecert.cli.support import ESCAPED, REFERENCE, SCALAR, UNSTABILISABLE, run, write
+from tests.tubecert.cli.support import ESCAPED, REFERENCE, ROOT, SCALAR, UNSTABILISABLE, run, write
 from tubecert.cli import INTERRUPTED, main
 from tubecert.cli.running import COMMANDS
 from tubecert.trusted.answer import EXIT_CODES
@@ -45,6 +45,17 @@ CLASSES = {
     "tubecert.strategies": {"Log": "plant problem true_states"},
     "tubecert.testing": {},
 }
+SIGNALS = "disturbances inputs measurements tracked"
+# What `controller()` and `guard()` return: an example that gives one, its members, and the arguments of its methods.
+RUNNING = [
+    ("loops/pid.toml", "controller", f"{SIGNALS} state start(y, u) step(y, r=None, d=None)"),
+    (
+        "flight/mpc.toml",
+        "controller",
+        f"{SIGNALS} fallbacks nominal_state start(y, u, state=None) step(y, r=None, d=None)",
+    ),
+    ("loops/pendulum_guard.toml", "guard", "inputs measurements reset() start(y, u)"),
+]
 EVERY_COMMAND = "-h --help --json -q --quiet"
 FOR_A_LOG = (
     "--states --inputs --time --experiment --variable --decimal --skip --every --moved-inputs --lags --input-lags "
@@ -96,6 +107,20 @@ def test_the_python_api(name):
     public = {each: getattr(module, each) for each in sorted(module.__all__)}
     assert [call_of(each) for each in public.values() if not inspect.isclass(each)] == FUNCTIONS[name]
     assert {key: members_of(each) for key, each in public.items() if inspect.isclass(each)} == CLASSES[name]
+
+
+@pytest.mark.parametrize(("example", "method", "members"), RUNNING)
+def test_what_runs_has_these_members_and_no_others(example, method, members):
+    running = getattr(tubecert.design(ROOT / "examples" / example, sign=False), method)()
+    public = {name: getattr(running, name) for name in dir(running) if not name.startswith("_")}
+    assert {call_of(each) if inspect.ismethod(each) else name for name, each in public.items()} == set(listed(members))
+
+
+def test_the_wrapper_for_gymnasium():
+    pytest.importorskip("gymnasium")
+    module = import_module("tubecert.gym")
+    assert module.__all__ == ["Guarded"]
+    assert list(inspect.signature(module.Guarded).parameters) == ["env", "result", "reading"]
 
 
 def test_the_reference_gives_the_python_api():
