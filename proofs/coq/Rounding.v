@@ -1,4 +1,4 @@
-(* certify/loop/program.py: the error of one row. Domain.v assumes that a whole program keeps such bounds. *)
+(* certify/loop/program/: the error of one row. Domain.v assumes that a whole program keeps such bounds. *)
 From Tubecert Require Export Matrices.
 
 Lemma spread (R : comRingType) (a g k q : R) : q * k * g - (a * g - k * g + g) = ((q + 1) * k - (a + 1)) * g.
