@@ -6,6 +6,11 @@ The step is cut into parts. For each, a box is guessed that holds the state thro
 
 with Θ a constant mix of some corners, and an error e that is bounded but may vary. The state is then shown to stay
 strictly within the guess, so that it can never be the first to break it. One affine form follows each corner.
+
+A certificate holds neither the guesses nor the slopes of the step's models: this module chooses them. Any choice would
+be sound, but a stored tube fits only the models and the errors that it was designed for. So the numbers found here are
+part of the format `tubecert/3`, and a change to any of them needs a new format. They are pinned by
+tests/certify/test_passage.py.
 """
 
 from collections.abc import Callable, Sequence
@@ -77,6 +82,13 @@ class Setting(NamedTuple):
 def _greatest(vectors: Sequence[Vector]) -> Vector:
     spend_on(len(vectors) * len(vectors[0]), *vectors)
     return [max(entries) for entries in zip(*vectors, strict=True)]
+
+
+def _middle_and_radius(matrices: list[Matrix]) -> tuple[Matrix, Matrix]:
+    """Entry by entry, of the range that these square matrices span."""
+    n, entries = matrices[0].nrows(), [each.entries() for each in matrices]
+    greatest, least = Matrix(n, n, _greatest(entries)), -Matrix(n, n, _greatest(list(map(negated, entries))))
+    return (greatest + least) / 2, (greatest - least) / 2
 
 
 def _above(vector: Vector) -> Vector:
@@ -161,30 +173,49 @@ class _Part:
             self.responses[key] = response(A, self.span)
         return self.responses[key]
 
+    def _noise_push(self, corners: list[Matrix]) -> Vector:
+        """N ≥ |E_j (w − its centre)| for each corner j, where E_j is its columns for the noise."""
+        end = corners[0].ncols() - 1
+        gains = (column_range(corner, end - len(self.sway), end) for corner in corners)
+        return _greatest([apply(absolute(gain), self.sway) for gain in gains])
+
     def trial(self, rates: Rates, travel: Vector) -> _Trial:
-        """With A₀ in the middle of the corners, dx/dt = A₀ (x − x₀) + f + v, for the mix f of their first rates."""
-        n, corners = len(travel), rates.corners
-        slopes = [column_range(corner, 0, n).entries() for corner in corners]
-        high, below = (Matrix(n, n, _greatest(side)) for side in (slopes, list(map(negated, slopes))))
-        gain, gain_error, spread, residual, bulge = self._response((high - below) / 2)
-        noise_columns = corners[0].ncols() - 1 - len(self.sway), corners[0].ncols() - 1
-        by_noise = _greatest([apply(absolute(column_range(each, *noise_columns)), self.sway) for each in corners])
-        # The mix of the products A x differs from the product of the mixes by at most Grüss's bound.
-        rest = add(rates.error, apply((high + below) / 2, add(travel, self.apart)))
-        first_rates = [
+        """What the part does for as long as the `rates` hold and |x − x₀| ≤ `travel`. It begins at x₀ = Σ λ_j x_j.
+
+        Let each corner's A_j be within ±r of A₀, and let f_j be its rate at x_j, with |f_j| ≤ F. Then
+
+            dx/dt = A₀ (x − x₀) + Σ λ_j f_j + v + (what the noise does beyond its mean),
+            |v| ≤ v̄ = the rates' error + r · travel + r · apart.
+
+        The last term is Grüss's bound on how far a mix of the products A_j x_j is from the product of the mixes. Let
+        Γ, S, R and D be the gain, spread, residual and bulge of A₀'s `Response`, and N the push of the noise. By
+        variation of constants,
+
+            the end is Σ λ_j (x_j + Γ f_j)       to within S v̄ + R N,
+            x is on the line from x₀ to that     to within D F + S (v̄ + N),
+            x is on the chord to its true end    to within D F + 2 S (v̄ + N).
+
+        Γ is only enclosed, so its error times F is added to each of the three.
+        """
+        middle_A, radius_of_A = _middle_and_radius([column_range(each, 0, len(travel)) for each in rates.corners])
+        gain, gain_error, spread, residual, bulge = self._response(middle_A)
+        noise_push = self._noise_push(rates.corners)  # N
+        rate_error = add(rates.error, apply(radius_of_A, add(travel, self.apart)))  # v̄
+        first_rates = [  # The f_j
             stacked(state, self.others).mapped(linear_map(corner))
-            for state, corner in zip(self.states, corners, strict=True)
+            for state, corner in zip(self.states, rates.corners, strict=True)
         ]
-        speed, advance = _greatest([rate.magnitudes() for rate in first_rates]), linear_map(gain)
-        states = [_sum(rate.mapped(advance), state) for state, rate in zip(self.states, first_rates, strict=True)]
-        pushed = apply(spread, add(rest, by_noise))
-        off_line = add(apply(bulge + gain_error, speed), pushed)
+        speed = _greatest([rate.magnitudes() for rate in first_rates])  # F
+        advance = linear_map(gain)
+        ends = [_sum(rate.mapped(advance), state) for state, rate in zip(self.states, first_rates, strict=True)]
+        drift = apply(spread, add(rate_error, noise_push))  # S (v̄ + N)
+        off_line = add(apply(bulge + gain_error, speed), drift)
         return _Trial(
-            states,
-            error=_above(apply(beside(gain_error, spread, residual), [*speed, *rest, *by_noise])),
-            swept=_widened(_box_around([*self.states, *states]), _above(off_line)),
+            ends,
+            error=_above(apply(beside(gain_error, spread, residual), [*speed, *rate_error, *noise_push])),
+            swept=_widened(_box_around([*self.states, *ends]), _above(off_line)),
             travel=_above(add(apply(absolute(gain), speed), off_line)),
-            off_chord=_above(add(off_line, pushed)),
+            off_chord=_above(add(off_line, drift)),
         )
 
     def enclosed(self, field: Field, held: list[Interval], earlier: Rates | None) -> tuple[Rates, _Trial]:
@@ -246,15 +277,21 @@ class Passage:
         )
 
     def rises(self, rows: Matrix, above: Sequence[Baseline]) -> Vector:
-        """For each row g, the most by which g · x ever passes some mix of these values of it."""
-        count, first, last = rows.nrows(), self.knots[0].states, self.knots[-1].states
+        """For each row g, a bound on how far g · x(t) is ever above the highest of these baselines.
+
+        A baseline is (1 − σ) x(0) + σ x⁺, where σ is 0 for START, t/Ts for CHORD, and 1 for END. At each knot the forms
+        bound g · (x − (1 − σ) x(0) − σ x⁺) for each baseline, and the least of those bounds is taken. No baseline is
+        above both samples, so g · x(t) ≤ max(g · x(0), g · x⁺) + rise.
+        """
+        count, starts, ends = rows.nrows(), self.knots[0].states, self.knots[-1].states
 
         def at_knot(knot: _Knot) -> Vector:
-            weights = [{Baseline.START: ZERO, Baseline.CHORD: knot.share, Baseline.END: ONE}[each] for each in above]
-            mapping = linear_map(stack(*(beside(rows, rows * (weight - 1), rows * -weight) for weight in weights)))
-            corners = zip(knot.states, first, last, strict=True)
-            highs = _greatest([[high for _, high in stacked(*forms).ranges(mapping)] for forms in corners])
-            return [min(highs[k::count]) for k in range(count)]
+            sigmas = [{Baseline.START: ZERO, Baseline.CHORD: knot.share, Baseline.END: ONE}[each] for each in above]
+            # From (x, x(0), x⁺) to the heights: a block of `count` rows for each baseline.
+            to_heights = linear_map(stack(*(beside(rows, rows * (sigma - 1), rows * -sigma) for sigma in sigmas)))
+            corners = zip(knot.states, starts, ends, strict=True)
+            heights = _greatest([[high for _, high in stacked(*forms).ranges(to_heights)] for forms in corners])
+            return [min(heights[row::count]) for row in range(count)]
 
         return self._highest(rows, at_knot)
 

@@ -3,6 +3,10 @@
 A parameter most often multiplies something, as 1/mass does a force. Such a *factor* is constant within its range, so
 each end of the range gives a corner, and nothing is lost. What the factors multiply is a line plus a bounded error.
 Sound by proofs/flow.md.
+
+A certificate holds neither the factors nor the slopes of the lines: this module chooses them. Any choice would be
+sound, but a stored tube fits only the one that it was designed for. So the numbers found here are part of the format
+`tubecert/3`, and a change to any of them needs a new format. tests/certify/test_rates.py pins them.
 """
 
 from collections.abc import Mapping
