@@ -13,7 +13,7 @@ from typing import Any
 
 import atheris
 
-NAMES = ("number", "json", "certificate", "problem", "csv", "cdd")
+NAMES = ("number", "json", "equation", "certificate", "problem", "csv", "cdd")
 ODD_VALUES = ("0", "-1", "1/3", "1e400", "-1e-400", "?", "", 0, 1, -1, 10**14, True, None, [], {}, [[]])
 WORK = 500_000_000
 

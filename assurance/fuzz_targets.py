@@ -3,12 +3,18 @@
 import json
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from certify import Invalid, parse_json
+from certify.arithmetic.exact import ONE
+from certify.arithmetic.meter import work_budget
+from certify.expressions.bounds import Undefined, value_at, value_range
+from certify.expressions.parser import parse_expression, renamed
+from certify.expressions.tree import variable
 from certify.format.numbers import parse_number
 from certify.signature import canonical
 from tubecert.read import load_problem
@@ -39,6 +45,11 @@ LOG_OPTIONS: list[dict[str, Any]] = [
 SETS = [
     b"* a square\nH-representation\nlinearity 1 4\nbegin\n4 3 rational\n1 1 0\n1 -1 0\n1/2 0 1\n0 0 -1\nend\n",
     b"V-representation\nbegin\n***** 3 real\n1 0 0\n2 1.5e0 0\n1 0 -1\nend\n",
+]
+EQUATIONS = [
+    b"-g/2*sin(x) - 0.1*`y (m/s)`^2*sign(`y (m/s)`) + 1.5e-3",
+    b"clip(x, -1, .5) + table(x, [0, 1, 3], [0, 5, -4])*min(x, pi, 2)/max(x, 1)",
+    b"sqrt(abs(x))*exp(-x^2^-1) - log(1 + x^x) + tan(x/2)*tanh(+x)/cos(x)",
 ]
 PROBLEMS = [
     b'[data]\nfile = "log.csv"\nstates = ["x", "y"]\ninputs = ["u"]\ntime = "t"\nlags = 2\noffset = true\n'
@@ -87,6 +98,18 @@ def json_text(data: bytes) -> None:
     _require(parse_json(canonical(value).decode()) == value, "the signed form reads as another value")
 
 
+def equation(data: bytes) -> None:
+    text, names, constants = data.decode(errors="replace"), ["x", "y (m/s)"], {"g": ONE * 981 / 100}
+    with work_budget(), suppress(Undefined):
+        tree = parse_expression(text, names, constants)
+        again = parse_expression(renamed(text, {"x": "z"}), ["z", *names], constants)
+        _require(again == tree.substituted({"x": variable("z")}), "renaming changes more than the name")
+        low, high = value_range(tree, dict.fromkeys(names, (ONE / 4, ONE)), cuts=2)
+        for point in (ONE / 4, ONE / 3, ONE):
+            least, most = value_at(tree, dict.fromkeys(names, point))
+            _require(low <= most and least <= high, "a value is outside the bounds on a box around it")
+
+
 def certificate(data: bytes) -> None:
     """All that `verify` does, to the printed summary."""
     with patch("tubecert.trusted.verifying.read_text", lambda name: decode(data, name)):
@@ -111,6 +134,7 @@ def cdd(data: bytes) -> None:
 TARGETS: dict[str, tuple[Callable[[bytes], None], list[bytes]]] = {
     "number": (number, [b"-12.5e-3", b"22/7", b"1E+400"]),
     "json": (json_text, [b'{"a": [1, "0.5", true, null, {"\\u00e9": "\\ud83d\\ude00"}]}', *CERTIFICATES[:3]]),
+    "equation": (equation, EQUATIONS),
     "certificate": (certificate, CERTIFICATES),
     "problem": (problem, PROBLEMS),
     "csv": (csv, [bytes([option]) + log for option in range(len(LOG_OPTIONS)) for log in LOGS]),
