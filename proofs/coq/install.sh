@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(coq libcoq-mathcomp-algebra libcoq-mathcomp-algebra-tactics libcoq-mathcomp-zify
-    make ocaml-findlib libzarith-ocaml-dev libgmp-dev)
+    libcoq-mathcomp-analysis libcoq-flocq libcoq-interval make ocaml-findlib libzarith-ocaml-dev libgmp-dev)
 advice="install the Debian 12 packages ${packages[*]}, then run this again"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -15,7 +15,8 @@ fail() {
 }
 
 installed() {
-    echo 'From mathcomp Require all_algebra ring zify.' >Probe.v
+    echo 'From mathcomp Require all_algebra ring zify Rstruct.' >Probe.v
+    echo 'Require Flocq.IEEE754.BinarySingleNaN Interval.Interval.Float_full.' >>Probe.v
     echo 'let () = Z.print Z.one' >probe.ml
     { coqc -q Probe.v && ocamlfind ocamlopt -package zarith -linkpkg probe.ml && make --version; } >/dev/null 2>&1
 }
@@ -30,4 +31,4 @@ fi
 "${root[@]}" apt-get update || fail "apt-get update failed: $advice"
 "${root[@]}" DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "${packages[@]}" ||
     fail "apt-get install failed: $advice"
-installed || fail "the coqc and ocamlfind on PATH do not find Mathematical Components, its tactics and Zarith"
+installed || fail "the coqc and ocamlfind on PATH do not find Mathematical Components, its tactics, Flocq, Interval and Zarith"

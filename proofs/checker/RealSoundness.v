@@ -1,0 +1,6 @@
+(* The theorems of the checker that are about the real numbers. build.sh holds them to the list in ../coq/axioms.sh. *)
+From mathcomp Require Rstruct.
+From Tubecert Require Verdicts.
+
+Definition real_soundness := (@Verdicts.checker_sound Rstruct.R_realFieldType).
+Redirect "real_assumptions" Print Assumptions real_soundness.
