@@ -263,10 +263,9 @@ def _names(section: Node, key: str, letter: str, count: int) -> list[str]:
 
 
 def _is_extended(problem: Problem) -> bool:
-    later_keys = {"reference", "start", "implementation", "constraints.output", "constraints.input_rate"}
+    later_keys = {"reference", "start", "implementation", "data.moves", "constraints.output"}
     return (
         not problem.keys.isdisjoint(later_keys | {f"model.{key}" for key in EXTENDED_MODEL_KEYS})
-        or problem.regressor.moves > 0
         or not problem.is_state_feedback
         or problem.request.shape is Shape.IMPLICIT
     )

@@ -1,17 +1,20 @@
 """The formats of a statement."""
 
+from collections.abc import Iterator
 from enum import StrEnum
 
 from certify.claim import Claim
 from certify.loop.controller import Controller, Pid, StateFeedback, StateSpace, TubeMpc
 from certify.loop.limits import Quantity
-from certify.loop.plant import LoggedPlant, Plant, SampledPlant
+from certify.loop.plant import LoggedPlant, SampledPlant
 from certify.loop.program import Program
 from certify.loop.terms import NextNoise
 from certify.problem import Problem
 from certify.proof import Explanation, Proof
 from certify.rules.convex.description import OuterPolytope, PolarCover
 from certify.rules.data.history import EnclosedHistory
+from certify.rules.data.noise_gain import EllipsoidGain, SurrogateGain
+from certify.rules.invariance.image import Image
 from certify.sets import ImplicitTube, lacks_facets
 
 
@@ -35,6 +38,7 @@ THIRD_KEYS = {
     "data.terms",
     "reference.outputs",
     *(f"controller.{key}" for key in ("tf", "b", "c", "Br", "Dr")),
+    "model.between_samples",
     "model.equations",
     "model.operating_point",
     "model.read_as",
@@ -50,8 +54,9 @@ def _lacks_a_cause(problem: Problem) -> bool:
     return "tube" in problem.keys and problem.keys.isdisjoint({"noise", "reference", "start"})
 
 
-def _has_later_timing(plant: Plant) -> bool:
-    return isinstance(plant, SampledPlant) and (plant.lag > 0 or plant.between_samples or len(plant.continuous) > 1)
+def _has_later_timing(problem: Problem) -> bool:
+    plant = problem.plant
+    return isinstance(plant, SampledPlant) and (plant.lag > 0 or "model.vertices" in problem.keys)
 
 
 def _has_later_keys(controller: Controller) -> bool:
@@ -68,6 +73,23 @@ def _is_large(problem: Problem, controller: Controller) -> bool:
     return max(problem.n, outputs) > SECOND_MOST_STATES or loop.size > SECOND_MOST_LOOP_STATES
 
 
+def _first_images(proof: Proof) -> Iterator[Image | None]:
+    """The witness of each image that tubecert/1 has."""
+    yield from (proof.noise_gain, proof.invariance, *proof.limits.values())
+    if proof.mpc is not None:
+        yield from proof.mpc.images.values()
+    if proof.identification is None:
+        return
+    widening, gain = proof.identification.widening, proof.identification.noise_gain
+    if widening is not None:
+        yield widening.inner
+    if isinstance(gain, SurrogateGain):
+        yield from (gain.inner, gain.outer)
+        gain = gain.gain
+    if isinstance(gain, EllipsoidGain):
+        yield gain.process
+
+
 def least_format(problem: Problem, claim: Claim, proof: Proof) -> Format:
     """The format that a statement must name: the earliest that suffices.
 
@@ -75,7 +97,7 @@ def least_format(problem: Problem, claim: Claim, proof: Proof) -> Format:
     """
     if (
         problem.keys & THIRD_KEYS
-        or _has_later_timing(problem.plant)
+        or _has_later_timing(problem)
         or _lacks_a_cause(problem)
         or _has_later_keys(claim.controller.feedback)
         or claim.tracking is not None
@@ -89,12 +111,6 @@ def least_format(problem: Problem, claim: Claim, proof: Proof) -> Format:
         return Format.THIRD
     history = proof.refutation and proof.refutation.history
     assumes_noise_gain = isinstance(problem.plant, LoggedPlant) and problem.plant.prior.gamma is not None
-    images = [
-        proof.noise_gain,
-        proof.invariance,
-        *proof.limits.values(),
-        *(proof.mpc.images.values() if proof.mpc else ()),
-    ]
     needs_second = (
         problem.extended
         or not isinstance(claim.controller.feedback, StateFeedback)
@@ -102,7 +118,7 @@ def least_format(problem: Problem, claim: Claim, proof: Proof) -> Format:
         or lacks_facets(claim.tube)
         or (isinstance(claim.controller, TubeMpc) and _extends_mpc(problem, claim.controller))
         or claim.run is not None
-        or any(isinstance(image, OuterPolytope) for image in images)
+        or any(isinstance(image, OuterPolytope) for image in _first_images(proof))
         or proof.residual is NextNoise.LAGGED
         or (proof.identification is not None and isinstance(proof.identification.fit, Explanation))
         or (proof.identification is not None and bool(proof.identification.narrowing))
