@@ -187,9 +187,10 @@ def _middle(box: Ranges) -> dict[str, Rational]:
     return {name: (low + high) / 2 for name, (low, high) in box.items()}
 
 
-def _widest(box: Ranges, whole: Ranges, among: Iterable[str]) -> Cut | None:
+def _widest(box: Ranges, whole: Ranges, among: Iterable[str]) -> Cut:
     shares = [((box[k][1] - box[k][0]) / (whole[k][1] - whole[k][0]), k) for k in among if box[k][0] < box[k][1]]
-    return (max(shares)[1], _middle(box)[max(shares)[1]]) if shares else None
+    _, name = max(shares)
+    return name, _middle(box)[name]
 
 
 def _faulty_piece(tree: Expression, box: Ranges, whole: Ranges, fault: Undefined) -> _Piece:
@@ -234,8 +235,12 @@ class _Maximum:
         self.reached = self._pieces[0].reached
 
     @property
-    def bound(self) -> Rational | None:
-        return None if self._pieces[0].fault else self._pieces[0].bound
+    def gap(self) -> Interval | None:
+        """From the greatest value that was met to the bound. There is none while a piece has a fault."""
+        return None if self._pieces[0].fault or self.reached is None else (self.reached, self._pieces[0].bound)
+
+    def is_within(self, slack: Rational) -> bool:
+        return self.gap is not None and bool(self.gap[1] - self.gap[0] <= slack)
 
     def result(self) -> Rational:
         if self._pieces[0].fault:
@@ -272,9 +277,7 @@ def remainder(tree: Expression, box: Ranges, slopes: Mapping[str, Rational], cut
     below, above = _both_ways(tree, box, slopes)
 
     def is_settled(side: _Maximum) -> bool:
-        if side.bound is None or side.reached is None or below.reached is None or above.reached is None:
-            return False
-        return bool(side.bound - side.reached <= TOLERANCE * (above.reached + below.reached))
+        return side.is_within(TOLERANCE * sum(filter(None, (below.reached, above.reached))))
 
     for _ in range(cuts):
         if not [side for side in (below, above) if not is_settled(side) and side.cut()]:
@@ -291,8 +294,7 @@ def upper_bound(tree: Expression, box: Ranges, slopes: Mapping[str, Rational], s
     """On the expression − Σ slope · name, to within `slack` if so many cuts suffice. Raises `Undefined`."""
     side = _Maximum(_less_line(tree, slopes), box)
     for _ in range(cuts):
-        is_settled = side.bound is not None and side.reached is not None and side.bound - side.reached <= slack
-        if is_settled or not side.cut():
+        if side.is_within(slack) or not side.cut():
             break
     return side.result()
 
@@ -304,7 +306,7 @@ def is_at_most(tree: Expression, box: Ranges, slopes: Mapping[str, Rational], li
     """
     side = _Maximum(_less_line(tree, slopes), box)
     for _ in range(cuts):
-        is_decided = side.bound is not None and (side.bound <= limit or (side.reached or limit) > limit)
+        is_decided = side.gap is not None and not side.gap[0] <= limit < side.gap[1]
         if is_decided or not side.cut():
             break
     return bool(side.result() <= limit)

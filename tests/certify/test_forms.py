@@ -48,6 +48,7 @@ def test_moving_rows_and_columns():
     assert_is(
         NARROW.with_symbols(2), [[100, 2, 0, 0], [200, -30, 0, 0], [0, 0, 256, 0], [0, 0, 0, 256]], [10, 20, 0, 0]
     )
+    assert_is(stacked(WIDE), WIDE.rows, WIDE.slack)
     head, rest = stacked(NARROW, WIDE).parted(1)
     assert_is(head, [[100, 2, 0]], [10])
     assert_is(rest, [[200, -30, 0], *WIDE.rows], [20, 1, 4])
@@ -61,6 +62,7 @@ def test_moving_rows_and_columns():
 def test_narrowing_rounds_two_entries_for_each_pair_that_the_form_has():
     """The last of three parts is 2/3 ± 1/3."""
     assert_is(WIDE.narrowed([(0, 1), (2, 3)], 2, 3), [[5, -3, 5], [-3, 0, 20]], [3, 6])
+    assert_is(NARROW.narrowed([(0, 1)], 0, 2), [[99, 1], [215, -15]], [12, 22])
 
 
 def test_a_reduction_puts_the_slack_into_its_box():
@@ -75,8 +77,9 @@ def test_a_reduction_puts_the_slack_into_its_box():
 @pytest.mark.parametrize("size", [1, 63, 64, 127, 128, 255, 256])
 @pytest.mark.parametrize("entry", [0, 1, -1, 127, -255])
 def test_the_reach_over_corners_counts_the_slack_and_never_overflows_a_lane(size, entry):
-    corners, signals = Corners([[-size, 0], [size, 0], [1, 0]]), form([[entry, -entry], [5, 5]], [3, 0])
-    assert corners.reach(signals) == fmpq(size * (2 * abs(entry) + 3), 256)
+    """Each slack counts by the largest entry of its coordinate, and at least once."""
+    corners, signals = Corners([[-size, 0], [size, 0], [1, 0]]), form([[entry, -entry], [5, 5]], [3, 7])
+    assert corners.reach(signals) == fmpq(size * (2 * abs(entry) + 3) + 7, 256)
     assert Corners([[-size], [size]]).reach(form([[entry]], [0])) == fmpq(size * abs(entry), 256)
 
 

@@ -49,7 +49,7 @@ def test_an_end_of_over_320_bits_moves_outwards_and_keeps_128(value, low, high):
 
 
 def test_no_value_reaches_two_to_the_320():
-    assert TWO**319 < intervals.exp(span(221.5, 221.5))[0][0]
+    assert intervals.exp(span(221.5, 221.5))[0][0] > TWO**319
     for function, argument in ((intervals.point, TWO**320), *((intervals.exp, span(0, x)) for x in (222, 1e15, 1e90))):
         with pytest.raises(OutOfDomain, match="over the limit"):
             function(argument)
@@ -86,6 +86,10 @@ def test_a_right_angle_counts_wherever_the_bounds_on_pi_allow_it(quarter):
     assert intervals.tan((angle - 3, angle - TINY))[0][1] > 10**29
     for near in ((angle, angle), (angle + TINY, angle + 1), (angle - 1, angle - TINY)):
         assert max(map(abs, intervals.sin(near)[0])) == 1
+
+
+def test_a_wave_at_one_point_needs_no_bound_on_pi():
+    assert_just_holds(intervals.sin((TWO**150, TWO**150))[0], true("sin", 2**150), true("sin", 2**150))
 
 
 def test_the_monotone_functions_and_their_slopes():
@@ -149,15 +153,16 @@ def test_powers(domain, exponent, values, slopes):
 @pytest.mark.parametrize(
     ("text", "domain", "message"),
     [
-        ("1/x", (0, 1), "divides"),
-        ("1/x", (-1, 0), "divides"),
-        ("x^-0.5", (0, 1), "divides"),
-        ("x^1.5", (-TINY, 1), "root"),
-        ("log(x)", (0, 1), "logarithm"),
+        ("1/x", (0, 1), "divides by a range that holds zero"),
+        ("1/x", (-1, 0), "divides by a range that holds zero"),
+        ("x^-0.5", (0, 1), "divides by a range that holds zero"),
+        ("x^1.5", (-TINY, 1), "takes a root of a range that may be negative"),
+        ("log(x)", (0, 1), "takes the logarithm of a range that may be zero or negative"),
+        ("tan(x)", (1, 2), "takes the tangent of a range that holds a right angle"),
     ],
 )
 def test_the_edge_of_a_domain(text, domain, message):
-    with pytest.raises(Undefined, match=message):
+    with pytest.raises(Undefined, match=rf"' {message} \("):
         function_errors(parse_expression(text, ["x"]), span(*domain), fmpq(0))
 
 
@@ -198,6 +203,10 @@ def test_a_table_has_the_slopes_of_the_segments_that_it_enters(domain, values, s
         ("x^2", (1, 5), 6, (-9, -5)),
         ("x^2", (-1, 3), 2, (-1, 3)),
         ("x^3", (0, 0), 1, (0, 0)),
+        ("x^2", (0, 1 + TWO**-159), 1 + TWO**-159, (-((1 + TWO**-159) ** 2) / 4, 0)),
+        ("1/x", (TWO**-110, TWO**-110), 0, (TWO**110, TWO**110)),
+        ("x^0", (-1, 0), 1, (1, 2)),
+        ("x^0", (-1, 1), 1, (0, 2)),
     ],
 )
 def test_the_errors_of_straight_pieces_and_of_a_parabola_are_exact(text, domain, slope, errors):
@@ -208,12 +217,16 @@ def root(x):
     return true("sqrt", x)
 
 
+TAN_BEND = 2 * true("tan", 0.5) * true("sec", 0.5) ** 2
+TANH_BENDS = -2 * true("tanh", 0.5), 2 * true("tanh", 0.25)
 # Each has its value, its derivative, and the bounds on its second derivative that interval arithmetic gives.
 SMOOTH = [
     ("x^3", (-1, 2), lambda x: x**3, lambda x: 3 * x**2, (-6, 12)),
     ("x^3", (2, 3), lambda x: x**3, lambda x: 3 * x**2, (12, 18)),
     ("1/x", (0.5, 1), lambda x: 1 / x, lambda x: -1 / x**2, (2, 16)),
     ("1/x", (-1, -0.5), lambda x: 1 / x, lambda x: -1 / x**2, (-16, -2)),
+    ("x^2", (0, 4), lambda x: x**2, lambda x: 2 * x, (2, 2)),
+    ("x^1.5", (0, 0.25), lambda x: x * root(x), lambda x: 3 * root(x) / 2, (0, None)),
     ("x^1.5", (0, 4), lambda x: x * root(x), lambda x: 3 * root(x) / 2, (0, None)),
     ("x^2.5", (0, 4), lambda x: x**2 * root(x), lambda x: 5 * x * root(x) / 2, (0, fmpq(15, 2))),
     ("sqrt(x)", (0, 4), root, lambda x: 1 / root(x) / 2, (None, 0)),
@@ -222,14 +235,8 @@ SMOOTH = [
     ("exp(x)", (0, 1), lambda x: true("exp", x), lambda x: true("exp", x), (1, true("exp", 1))),
     ("sin(x)", (-0.5, 1), lambda x: true("sin", x), lambda x: true("cos", x), (-true("sin", 1), true("sin", 0.5))),
     ("cos(x)", (1, 2), lambda x: true("cos", x), lambda x: -true("sin", x), (-true("cos", 1), -true("cos", 2))),
-    (
-        "tan(x)",
-        (0, 0.5),
-        lambda x: true("tan", x),
-        lambda x: true("sec", x) ** 2,
-        (0, 2 * true("tan", 0.5) * true("sec", 0.5) ** 2),
-    ),
-    ("tanh(x)", (0, 0.5), lambda x: true("tanh", x), lambda x: true("sech", x) ** 2, (-2 * true("tanh", 0.5), 0)),
+    ("tan(x)", (-0.5, 0.5), lambda x: true("tan", x), lambda x: true("sec", x) ** 2, (-TAN_BEND, TAN_BEND)),
+    ("tanh(x)", (-0.25, 0.5), lambda x: true("tanh", x), lambda x: true("sech", x) ** 2, TANH_BENDS),
 ]
 
 
