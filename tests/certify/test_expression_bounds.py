@@ -76,7 +76,7 @@ def test_a_refusal_names_the_part_and_its_operands():
 
 
 def piece(tree, ranges):
-    """Where no kink is at a known place: the bound on the box, its value at the middle, and the two halves of the box."""
+    """Where no kink is at a known place: the bound, the value at the middle, and the two halves of the box."""
     values, slopes = enclose(tree, ranges)
     for name, (low, high) in ranges.items():
         least, most = slopes.get(name, (0, 0))
