@@ -5,9 +5,9 @@ from fractions import Fraction
 
 from flint import fmpq, fmpq_mat
 
-from certify.rules.invariance.cells import Cut, cells_of
+from certify.rules.invariance.cells import Cell, Cut, cells_of, halves
 from certify.sets import box
-from tests.certify.build import DROP, EPS, changed, expect, interval
+from tests.certify.build import DROP, EPS, changed, expect, expect_call, interval, vector
 
 
 def cell(low, high, rows, slope):
@@ -84,3 +84,11 @@ def test_the_cells_leave_no_gap():
     for _ in range(100):
         point, p = fmpq_mat([[number(), number()]]), number()
         assert any(states.holds(point)[0] and ranges["p"][0] <= p <= ranges["p"][1] for states, ranges in cells)
+
+
+def test_a_cut_may_be_at_either_end_of_a_range_and_no_farther():
+    low, high, below = vector([1, 2, 1 - EPS])
+    whole = Cell(box([low], [high]), {"p": (low, high)})
+    for level in (low, high):
+        assert [half.parameters["p"] for half in halves(whole, Cut(0, "p", level))] == [(low, level), (level, high)]
+    expect_call("not within the range", halves, whole, Cut(0, "p", below))

@@ -3,7 +3,21 @@ from fractions import Fraction
 import pytest
 
 from certify.ledger import Obligation
-from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, changed, data, expect, interval
+from certify.rules.invariance.counterexample import Refutation, require_possible
+from tests.certify.build import (
+    DROP,
+    EPS,
+    KNOWN,
+    LOGGED,
+    NOISY,
+    changed,
+    data,
+    expect,
+    expect_call,
+    interval,
+    mat,
+    problem_of,
+)
 
 MODEL = {"A": [[2]], "B": [[3]]}
 EXAMPLE = "claim.counterexample"
@@ -196,3 +210,11 @@ def test_the_gain(edits, pattern):
 
 def test_the_kind_names_the_limit():
     expect(INPUT, {"problem.constraints.state": {"box": [99]}, "proof.sets.state": {}})
+
+
+@pytest.mark.parametrize(
+    "plant", [{"model": {"equations": ["x1^2"]}}, {"data": data([[1], [1]]) | {"terms": ["x0^2"]}}]
+)
+def test_a_matrix_is_no_model_of_a_nonlinear_plant(plant):
+    problem = problem_of(plant | {"noise": {"process": {"box": [1]}}})
+    expect_call("for linear plants", require_possible, problem, mat([[0, 1]]), Refutation({}))

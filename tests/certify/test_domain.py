@@ -9,7 +9,7 @@ from certify.loop.channels import Range, Source, on_state
 from certify.loop.controller import StateFeedback
 from certify.loop.limits import Wire
 from certify.loop.regressor import Block, Regressor
-from certify.rules.invariance.domain import check_domains
+from certify.rules.invariance.domain import check_domains, wire_ranges
 from tests.certify.build import (
     AXES,
     DROP,
@@ -80,7 +80,13 @@ def test_any_channel_may_have_a_domain(ends, pattern):
     argument = Range("a", {Wire.STATE: mat([[1]]), Wire.INPUT: mat([[1]])}, [tuple(vector(ends))])
     channel = replace(on_state(Source.MISMATCH, region({"box": [1]}, 1)), domain=(argument,))
     loop = problem_of(KNOWN["problem"]).loop(StateFeedback(mat([[-0.5]])))
-    expect_call(pattern, check_domains, replace(loop, channels=(*loop.channels, channel)), region(interval(-2, 4), 1))
+    for channels in ((*loop.channels, channel), (channel, *loop.channels)):
+        expect_call(pattern, check_domains, replace(loop, channels=channels), region(interval(-2, 4), 1))
+
+
+def test_the_range_of_a_wire_follows_from_the_tube():
+    loop = problem_of(KNOWN["problem"]).loop(StateFeedback(mat([[-0.5]])))
+    assert wire_ranges(loop, region(interval(-2, 4), 1), Wire.INPUT, 1) == [(-2, 1)]
 
 
 @pytest.mark.parametrize("forgotten", Block)

@@ -2,11 +2,13 @@
 
 import json
 from fractions import Fraction
+from math import isqrt
 from pathlib import Path
 
 import pytest
 
-from tests.certify.build import AXES, DROP, EPS, SECOND, THIRD, changed, expect
+from certify.rules.invariance.held_reference import allows, check_holds_a_reference, cut_to
+from tests.certify.build import AXES, DROP, EPS, HERE, SECOND, THIRD, changed, expect, expect_call, region, vector
 
 
 def rectangle(x, low, high):
@@ -87,3 +89,25 @@ def test_a_terminal_set_must_hold_one_of_the_references_too():
     expect(statement, {"problem.reference": {"lower": [1], "upper": [2], "held": True}})
     apart = {"problem.reference": {"lower": [1 + EPS], "upper": [2], "held": True}}
     expect(statement, apart, "claim.mpc.terminal: rule held_reference")
+
+
+def test_a_reference_of_two_entries_is_judged_by_its_set_and_not_by_its_ranges():
+    disc = region({"Q": [[25, 0], [0, 25]]}, 2)
+    assert allows(disc, vector([9, 3, 4])) and not allows(disc, vector([0, 3, 4 + EPS]))
+    expect_call("needs its `facets`", allows, region({"vertices": [[0, 0], [1, 1]]}, 2), vector([0, 0, 1]))
+
+
+def test_the_rounding_of_a_root_allows_no_further_reference():
+    above_root_of_two = Fraction(isqrt(2 * 10**120) + 1, 10**60)
+    assert not allows(region({"Q": [[2]]}, 1), vector([0, above_root_of_two]))
+
+
+def test_a_tube_beyond_a_slanting_facet_holds_no_reference():
+    triangle = region({"G": [[-1, 0], [0, -1], [1, 1]], "h": [0, 0, 2]}, 2)
+    for corner, pattern in ((1, None), (1 + EPS, "holds none")):
+        tube = region({"lower": [-9, 1, corner], "upper": [9, 2, 2]}, 3)
+        expect_call(pattern, check_holds_a_reference, tube, triangle, "claim.tube")
+
+
+def test_an_ellipsoid_is_not_cut():
+    expect_call("both have facets", cut_to, region({"box": [1]}, 1), region({"Q": [[1, 0], [0, 1]]}, 2), HERE)

@@ -211,3 +211,7 @@ def test_no_clipped_step_passes_the_reach_whatever_the_slopes(seed):
             total = add(total, term.at(points[term.name]))
         heights = apply(H * with_identity(model), total)
         assert all(height <= reach for height, reach in zip(heights, reaches, strict=True))
+
+
+def test_a_limit_that_an_escape_is_not_about_leaves_its_clip_as_it_is():
+    expect(ESCAPE, {"problem.constraints": {"state": {"box": [9]}}, "proof.sets.state": {}})

@@ -9,26 +9,31 @@ import pytest
 
 from certify.arithmetic.exact import dot
 from certify.loop.models import ConsistentBox
-from certify.loop.regressor import Block
-from certify.rules.data.consistency import consistency
+from certify.loop.plant import EntryBound, Log, LoggedPlant, Prior
+from certify.loop.regressor import Block, Regressor
+from certify.rules.data.consistency import Experiment, consistency
 from certify.rules.data.fit import Fit, check_fit
 from certify.rules.data.narrowing import Narrowing, check_narrowing
+from certify.rules.data.term_rounding import rounding_bound
 from certify.rules.witness import Combination
 from tests.certify.build import (
     BOTH_WAYS,
     DROP,
     EPS,
+    HERE,
     SQUARE,
     changed,
     data,
     expect,
     expect_call,
     experiment_of,
+    follow_history,
     fraction,
     interval,
     mat,
     number,
     problem_of,
+    region,
     vector,
 )
 
@@ -101,7 +106,10 @@ def test_the_tube_holds_for_the_largest_coefficient_and_little_more():
 
 def test_a_model_that_fits_only_the_rounded_log_is_refused():
     assert Fraction("0.52") / ROUNDED_SINE > LARGEST
-    expect(SINE, {"proof.fit.model": [[0, Fraction("0.52") / ROUNDED_SINE]]}, "rule fit")
+    model, problem = [[0, Fraction("0.52") / ROUNDED_SINE]], problem_of(SINE["problem"])
+    expect(SINE, {"proof.fit.model": model}, "rule fit")
+    expect_call("rule history: the process noise", follow_history, problem, model, {})
+    expect_call(None, follow_history, problem, [[0, LARGEST - 10 * UNIT]], {})
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -172,3 +180,77 @@ def test_narrowing_keeps_a_plant_that_fits_only_the_exact_log():
             [mat([[1]]), mat([[-1]])], bounds, mat([[0, (least + most) / 2]]), mat([[0, (most - least) / 2 + room]])
         )
         expect_call(pattern, check_narrowing, experiment_of(problem), box, witness)
+
+
+def logged(regressors, successors, errors, prior=()):
+    """A log with errors so large that they show. Each bound of the prior is (row, column, sign, limit)."""
+    n, entries = len(successors[0]), tuple(EntryBound(*bound[:3], number(bound[3])) for bound in prior)
+    log = Log(mat(regressors), mat(successors), [1] * len(successors), vector(errors))
+    return LoggedPlant(Regressor(n, 0, terms=len(errors) - n), log, Prior(entries))
+
+
+def power_of_two(value):
+    """That of docs/format.md."""
+    return value and Fraction(2) ** (value.numerator.bit_length() - value.denominator.bit_length() + 1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bound_is_that_of_the_specification(seed):
+    """In both rows only the last entry is free. Its column is ±z, so κ = ε/z."""
+    rng = random.Random(seed)
+
+    def numbers(count):
+        return [Fraction(rng.choice((-1, 1)) * rng.randint(1, 9)) * 4 ** rng.randint(0, 2) for _ in range(count)]
+
+    (z, error), kappa = map(abs, numbers(2)), Fraction(1, rng.randint(2, 9))
+    regressors, successors = [[*numbers(3), z], [*numbers(3), -z]], [numbers(2), numbers(2)]
+    noise, ends = [sorted(numbers(2)) for _ in range(2)], [[sorted(numbers(2)) for _ in range(3)] for _ in range(2)]
+    errors, ends = [0, 0, error / 16, kappa * z], [[[a / 64, b / 64] for a, b in row] for row in ends]
+    prior = [(r, k, s, s * ends[r][k][s > 0]) for r in range(2) for k in range(3) for s in (-1, 1)]
+    rng.shuffle(prior)
+    prior.insert(6, (0, 3, 1, 99))  # One side alone bounds no size.
+    wanted = []
+    for r in range(2):
+        sizes = [max(map(abs, each)) for each in ends[r]]
+        known = sum(size * max(abs(row[k]) for row in regressors) for k, size in enumerate(sizes))
+        R = max(abs(row[r]) for row in successors) + max(map(abs, noise[r])) + known
+        wanted.append(power_of_two(2 * (kappa * R + sizes[2] * errors[2])))
+    W = region({"lower": [low for low, _ in noise], "upper": [high for _, high in noise]}, 2)
+    assert rounding_bound(logged(regressors, successors, errors, prior), W, HERE) == vector(wanted)
+
+
+@pytest.mark.parametrize(("size", "bound"), [(0, 0), (3, 8)])
+def test_where_the_free_columns_are_exact_only_the_prior_counts(size, bound):
+    """That holds even if they are dependent, which is left to the rule `rank`."""
+    plant = logged([[0, 1]], [[1]], [0, 1], [(0, 1, -1, size), (0, 1, 1, 0)])
+    assert rounding_bound(plant, region({"box": [1]}, 1), HERE) == [bound]
+
+
+@pytest.mark.parametrize(
+    ("regressors", "error", "pattern"),
+    [
+        ([[1, 1], [1, -1]], Fraction(1, 2), None),
+        ([[1, 1], [1, -1]], Fraction(1, 2) + EPS, "but by its rounding"),
+        ([[1, 2], [2, 4]], EPS, "linearly dependent"),
+    ],
+)
+def test_a_free_term_must_stand_out_from_its_rounding(regressors, error, pattern):
+    expect_call(pattern, rounding_bound, logged(regressors, [[1], [1]], [0, error]), region({"box": [1]}, 1), HERE)
+
+
+def test_each_inequality_of_the_log_gains_the_bound():
+    """With y = 5 and |w| ≤ 1, and a bound of 8."""
+    plant = logged([[0, 1]], [[5]], [0, 1], [(0, 1, -1, 3), (0, 1, 1, 0)])
+    system = consistency(Experiment(plant, region({"box": [1]}, 1), region({"box": [0]}, 1)), mat(BOTH_WAYS))
+    assert sorted(system.row(k)[2] for k in range(2)) == [4, 14]
+
+
+@pytest.mark.parametrize("side", ["lower", "upper"])
+@pytest.mark.parametrize("axis", [0, 2])
+def test_a_fit_leaves_room_for_the_rounding_of_each_row_times_the_number_of_such_rows(side, axis):
+    """The residuals are zero, and ℓ = (3, 0, 5)."""
+    plant, model = logged([[0] * 5], [[0] * 3], [0, 0, 0, 1, 1]), mat([[0, 0, 0, 1, -2], [0] * 5, [0, 0, 0, -1, -4]])
+    for room, pattern in ((1, None), (1 - EPS, "rule fit: the process noise")):
+        W = {"lower": [-6, 0, -10], "upper": [6, 0, 10]}
+        W[side][axis] *= room
+        expect_call(pattern, check_fit, Experiment(plant, region(W, 3), region({"box": [0] * 3}, 3)), Fit(model))

@@ -139,7 +139,7 @@ def sampled_step(plant: Plant, channels: Sequence[Channel], parameters: Ranges, 
     found = _passage(plant, setting, parameters, witness)
     discrete, errors = _discrete(plant, found, witness.rests)
     enters = {Port.STATE: identity(n), Port.TERMS: Matrix(regressor.terms, n)}
-    ranges = _domain(regressor, setting, _ranges_of(channels, Source.LOAD, m) if m else [])
+    ranges = _domain(regressor, setting, _ranges_of(channels, Source.LOAD, m))
     return SampledStep(
         discrete, Channel(Source.REMAINDER, box(negated(errors), errors), enters, Matrix(n, n), ranges), found
     )
