@@ -5,30 +5,17 @@ from dataclasses import dataclass, field
 import pytest
 from flint import fmpq
 
-from certify.arithmetic.affine import form_of, linear_map
-from certify.arithmetic.exact import ONE, Matrix, identity
+from certify.arithmetic.affine import form_of
+from certify.arithmetic.exact import ONE, Matrix
 from certify.arithmetic.flows import response
 from certify.loop.circuit import Circuit
 from certify.loop.functions import Clip, Function, Product
 from certify.rules.envelope.lines import Lines, guessed_lines, lines_of, lines_on
 from certify.rules.envelope.motion import Integrator, MotionNotEnclosed, hull, with_room
 from tests.certify.build import EPS, HERE, mat, number, vector
+from tests.certify.envelope_parts import BITS, assert_near, ranges_of, spans
 
-BITS = 256
 CLIP = Clip(number(-1), number(1))
-
-
-def spans(*pairs):
-    return [tuple(vector(pair)) for pair in pairs]
-
-
-def assert_near(found, wanted):
-    for ends, others in zip(found, spans(*wanted), strict=True):
-        assert all(abs(a - b) < number(EPS) ** 2 for a, b in zip(ends, others, strict=True)), (found, wanted)
-
-
-def ranges_of(form):
-    return form.ranges(linear_map(identity(len(form.rows))))
 
 
 @dataclass(frozen=True)
@@ -129,6 +116,14 @@ def test_a_stretch_stays_near_the_chord_of_its_linear_part(slope):
     off, sums = at_end + bulge * speed, [3, end + 1 - abs(by_symbol - 1), end + 1 + abs(by_symbol - 1)]
     assert_near(stretch.arguments, [(min(sums) - off, max(sums) + off)])
     assert stretch.last.width == 3
+
+
+def test_an_argument_that_reads_a_function_has_its_error_at_any_time():
+    functions = [(Told([], [(-2, 2)]), Matrix(0, 4)), (Told([0], [(0, 0)]), mat([[0, 0, 1, 0]]))]
+    circuit = Circuit(1, functions, Matrix(0, 4))
+    plant, lines = Integrator(circuit, Matrix(1, 2), Matrix(0, 1), BITS), guessed_lines(circuit, spans((-9, 9)), BITS)
+    reach = 2 * (1 + fmpq(1, 2**BITS))  # The form of the error has one unit of slack.
+    assert plant.guessed(FIRST, form_of(mat([[1]]), BITS), lines).arguments == [(-reach, reach)]
 
 
 @pytest.mark.parametrize(("speed", "overhang"), [(2, (0, 2)), (-2, (2, 0))])
