@@ -295,7 +295,7 @@ class Program(Controller):
             domain.append(Range("(u − v)", excess, self.excess_ranges))
         return (Channel(Source.ROUNDING, box(lower, upper), enters, every * 0, tuple(domain)),)
 
-    def _counting_error(self, output: int, residue: Rational, radius: Rational = ZERO) -> Interval:
+    def _counting_error(self, output: int, residue: Rational, radius: Rational) -> Interval:
         """The error of e from counting, widened by `radius`. Each counted signal is off by up to half a step.
 
         With a reference or a plan, e is the difference of two such signals. Otherwise it is one of them less the

@@ -130,7 +130,7 @@ class IntegerProgram(Program):
     def _operand_errors(self) -> list[Interval]:
         outputs = [*range(self.reads), *self.weighted]
         residues = [self.y0[k] - origin * self.sensor_step[k] for k, origin in zip(outputs, self.origin, strict=True)]
-        errors = [self._counting_error(k, residues[k]) for k in range(self.reads)]
+        errors = [self._counting_error(k, residues[k], ZERO) for k in range(self.reads)]
         errors += [around(residues[self.reads + j], self.sensor_step[k] / 2) for j, k in enumerate(self.weighted)]
         return errors + [((2**k // 2 + 1 - 2**k) * step, 2**k // 2 * step) for step, k in self._excess_scales]
 
