@@ -22,23 +22,30 @@ let law_rows (r : Reader.t) order =
 (* An integer program comes with how it takes over, and with the bound on u there. *)
 type t = Integers of V.program * V.program_start * V.number list | Floats of V.float_program * V.float_bounds
 
+(* Whether the type is one of integers, and its bits; of a float, the significant ones. *)
+let number_type node =
+  default node "sample_time" (fun time -> if Q.sign (rational time) <= 0 then fail time "is not positive") ();
+  match text (node / "type") with
+  | "int16" -> (true, 16) | "int32" -> (true, 32) | "float32" -> (false, 24) | "float64" -> (false, 53)
+  | _ -> fail node "has no such type"
+
+(* The operating point of the `sensed` outputs, and of the inputs. *)
+let point_of (r : Reader.t) problem sensed = match (has problem "data", problem / if has problem "data" then "data" else "model") with
+  | _, section when not (has section "operating_point") -> ([], [])
+  | true, section -> let point = section / "operating_point" in
+    if List.length (members point) > 2 then fail point "has an unknown key" else operating_point sensed r.sizes.m point
+  | false, section -> let x0, u0 = operating_point r.sizes.n r.sizes.m (section / "operating_point") in
+    (List.map (fun row -> of_q (List.fold_left2 (fun sum c x -> Q.(sum + (c * to_q x))) Q.zero row x0)) (exact r.problem.matrix_C), u0)
+
 let read (r : Reader.t) problem claim =
   let node = second (problem / "implementation") and code = claim / "program" and m = r.sizes.m in
-  let is_integer, bits = match text (node / "type") with
-    | "int16" -> (true, 16) | "int32" -> (true, 32) | "float32" -> (false, 24) | "float64" -> (false, 53)
-    | _ -> fail node "has no such type" in
+  let is_integer, bits = number_type node in
   let order = of_nat (V.order r.claim) and sensed = present r.sizes r.outputs in
   if m = 0 || r.problem.given_tube <> None || has problem "lyapunov" || r.claim.measured then fail node "does not go with this problem";
   List.iter (fun (applies, feature) -> if applies then raise (Not_covered feature))
     [ (r.claim.contracts <> None, "a decay rate of code"); (r.references > 0 && not r.has_set_point, "code for a scenario without a set point") ];
   if has code "start" || not r.claim.implicit then since 3 ();
-  default node "sample_time" (fun time -> if Q.sign (rational time) <= 0 then fail time "is not positive") ();
-  let y0, u0 = match (has problem "data", problem / if has problem "data" then "data" else "model") with
-    | _, section when not (has section "operating_point") -> ([], [])
-    | true, section -> let point = section / "operating_point" in
-      if List.length (members point) > 2 then fail point "has an unknown key" else operating_point sensed m point
-    | false, section -> let x0, u0 = operating_point r.sizes.n m (section / "operating_point") in
-      (List.map (fun row -> of_q (List.fold_left2 (fun sum c x -> Q.(sum + (c * to_q x))) Q.zero row x0)) (exact r.problem.matrix_C), u0) in
+  let y0, u0 = point_of r problem sensed in
   let _, weighs, unwinds = law_rows r order in
   let differences = r.reads + if weighs then r.references else 0 in
   let operands = differences + if unwinds then m else 0 in
@@ -113,26 +120,29 @@ let are_integers_rounded (r : Reader.t) (code : V.program) (first : V.program_st
       List.mapi rounded (takeover_rows r) = List.map Option.some first.start_rows
       && first.start_origins = List.mapi (fun j step -> nearest (Q.div (at points j) (to_q step))) steps)
 
-(* A number that is not tiny, taken to the significant bits of the type by this way of rounding to a whole number. *)
-let to_float (code : V.float_program) to_whole a =
-  let power k = if k >= 0 then Q.mul_2exp Q.one k else Q.div_2exp Q.one (-k) and k = Z.numbits (Q.num a) - Z.numbits (Q.den a) in
-  let unit = power ((if Q.geq (Q.abs a) (power k) then k + 1 else k) - if code.is_float64 then 53 else 24) in
+let power k = if k >= 0 then Q.mul_2exp Q.one k else Q.div_2exp Q.one (-k)
+let bits_of (code : V.float_program) = if code.is_float64 then 53 else 24
+
+(* A number that is not tiny, taken to so many significant bits by this way of rounding to a whole number. *)
+let to_float bits to_whole a =
+  let k = Z.numbits (Q.num a) - Z.numbits (Q.den a) in
+  let unit = power ((if Q.geq (Q.abs a) (power k) then k + 1 else k) - bits) in
   Q.mul (Q.of_bigint (to_whole (Q.div a unit))) unit
 let tiny = to_q V.tiny
-let nearest_float code a = if Q.lt (Q.abs a) tiny then Q.zero else to_float code nearest a
-let float_above code a = if Q.geq (Q.abs a) tiny then to_float code ceiling a else if Q.sign a > 0 then tiny else Q.zero
+let nearest_float bits a = if Q.lt (Q.abs a) tiny then Q.zero else to_float bits nearest a
+let float_above bits a = if Q.geq (Q.abs a) tiny then to_float bits ceiling a else if Q.sign a > 0 then tiny else Q.zero
 
 let are_floats_rounded (r : Reader.t) (code : V.float_program) =
   let order = List.length code.next_rows and tracked = List.map of_nat r.problem.tracked and limit = to_q (V.float_limit code.is_float64) in
   let are_nearest listed values = List.compare_lengths listed values = 0 &&
-    List.for_all2 (fun a value -> Q.equal (to_q a) (nearest_float code value) && Q.leq (Q.abs (to_q a)) limit) listed values in
+    List.for_all2 (fun a value -> Q.equal (to_q a) (nearest_float (bits_of code) value) && Q.leq (Q.abs (to_q a)) limit) listed values in
   let rows, _, _ = law_rows r order and point = at code.base_y in
   let is_inwards (least, most) (low, high) k =
     let step = at code.actuator_grid k in
     let inwards to_whole ends = let a = Q.add (at ends k) (at code.base_u k) in
       if Q.sign step = 0 then a else Q.mul (Q.of_bigint (to_whole (Q.div a step))) step in
     let low = inwards ceiling low and high = inwards floor high and least = at least k and most = at most k in
-    Q.equal least (float_above code (Q.max low (Q.neg limit))) && Q.equal (Q.neg most) (float_above code (Q.neg (Q.min high limit)))
+    Q.equal least (float_above (bits_of code) (Q.max low (Q.neg limit))) && Q.equal (Q.neg most) (float_above (bits_of code) (Q.neg (Q.min high limit)))
     && (Q.sign step = 0 || Q.lt (Q.max (Q.sub least low) (Q.sub high most)) (Q.div_2exp step 1)) in
   List.for_all2 are_nearest (code.next_rows @ code.output_rows)
     (List.mapi (fun k row -> (if k < order then Q.zero else at code.base_u (k - order)) :: row) rows)
@@ -149,7 +159,7 @@ let is_rounded r = function Integers (code, first, _) -> are_integers_rounded r 
 (* Whether entry k of the state can hold a value exactly, and the most by which storing changes one that is in range. *)
 let is_stored code k a = match code with
   | Integers (code, _, _) -> Z.equal (Q.den (Q.div (to_q a) (at code.state_step k))) Z.one
-  | Floats (code, _) -> Q.equal (nearest_float code (to_q a)) (to_q a)
+  | Floats (code, _) -> Q.equal (nearest_float (bits_of code) (to_q a)) (to_q a)
 let storing_error code k = match code with
   | Integers (code, _, _) -> Q.div_2exp (at code.state_step k) 1
   | Floats (code, bounds) -> Q.add (Q.mul (to_q (V.roundoff code.is_float64)) (at bounds.operand_bound k)) tiny

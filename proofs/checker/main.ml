@@ -64,8 +64,62 @@ let may_be_known_better (r : Reader.t) =
   let straddles ends = List.length (List.sort_uniq Z.compare (List.map Reader.floor ends)) > 1 in
   List.exists (List.exists straddles) (Reader.sampled_ends r.sizes 192)
 
+let no_room_for_rounding = "a claim that may hold for the exact matrix exponential, but has no room for rounding"
+
 (* Reductions here differ a little from tubecert's. An envelope that fails is tried again with so many times the generators. *)
 let more_room = 3
+
+let proved_set (r : Reader.t) (sc : V.set_claim) (code : V.guard_code option) { V.explained; inhabited } =
+  let is_float = match code with Some { word_type = V.InFloats _; _ } -> true | _ -> false
+  and logged = match r.problem.the_plant with V.Log _ -> true | _ -> false in
+  finish 0
+    [ "PROVED";
+      "The theorem covers: " ^ those
+        [ (true, "from anywhere in the set, some input keeps the loop in it and keeps the limits");
+          (sc.guard_stages <> None, "the exact guard gives such an input, whatever is wanted");
+          (code <> None, "once its code has answered without the alarm, it never raises it, and the limits hold, " ^
+                         if is_float then "in the standard model of rounding" else "with its words and shifts");
+          (sc.set_gamma <> None, "gamma bounds the noise gain");
+          (logged && explained, "some plant can have made the log");
+          (inhabited, "in exact numbers, each possible plant has runs of any length from the set") ] ^ ".";
+      "It does not cover: " ^ those
+        [ (V.is_continuous r.problem, "that the matrix exponential exists, as it does in the real numbers");
+          (logged && not explained, "that any plant can have made the log, so the claim may be about none");
+          (not inhabited, "that any run goes on from the set, so the claim may be about none");
+          (code <> None, "that the code ever answers without the alarm");
+          (is_float, "that the processor's arithmetic meets that model, as IEEE 754 rounding to nearest does");
+          (code <> None, "that any C file has this code's tables, which were rounded from the claim by code without a proof");
+          (true, "signatures, which were not checked") ] ^ "." ]
+
+let or_rejected read = try read () with Unreadable why -> rejected why
+
+let judge_set (r : Reader.t) problem claim proof require_all_known =
+  let sc = Guards.claim r problem claim in
+  default problem "implementation" (fun node -> skip_keys node [ "type"; "sensor_step"; "actuator_step"; "sample_time" ]) ();
+  require_all_read problem;
+  let sets = or_rejected (fun () -> Witnesses.descriptions r proof) in
+  if has claim "counterexample" then begin
+    let example = or_rejected (fun () -> Guards.dead_end r sets sc problem claim proof) in
+    require_all_known ();
+    if V.is_dead_end r.problem sc sets example then refuted "no choice of inputs keeps the given set and the limits, for all that the problem allows" []
+    else rejected "the dead end is not confirmed"
+  end else begin
+    let witnesses = or_rejected (fun () -> Guards.witnesses r sets sc claim proof) in
+    let code = if r.is_code then Some (Guards.code r sc witnesses.its_backup problem claim) else None in
+    require_all_known ();
+    let decide common = match code with
+      | None -> V.decide_set r.problem sc { witnesses with common } V.no_allowance
+      | Some (code, margins, slack) -> V.decide_guard_code r.problem sc code { witnesses with common } margins slack in
+    let rec attempt first others = match (decide first, others) with
+      | V.Gives verdict, _ -> proved_set r sc (Option.map (fun (code, _, _) -> code) code) verdict
+      | V.Fails (V.NoiseGain | V.Invariance), next :: others -> attempt next others
+      | V.Fails (V.NoiseGain | V.Invariance), [] when may_be_known_better r -> raise (Not_covered no_room_for_rounding)
+      | V.Fails V.Vacuous, _ -> raise (Not_covered "a control-invariant set with process noise on past values")
+      | V.Fails V.Start, _ -> rejected "an input for each state of the set is not shown"
+      | V.Fails V.Inner, _ -> rejected "the rounding of the guard's code is not shown"
+      | V.Fails what, _ -> rejected (obligation what ^ " is not shown") in
+    attempt witnesses.common (Witnesses.finer witnesses.common)
+  end
 
 let judge source =
   let certificate = parse source in
@@ -74,15 +128,15 @@ let judge source =
   let format = choice [ ("tubecert/1", 1); ("tubecert/2", 2); ("tubecert/3", 3) ] (statement / "format") in
   let problem, claim, proof = (statement / "problem", statement / "claim", statement / "proof") in
   let r = Reader.read problem claim in
-  let code = if has problem "implementation" then Some (Code.read r problem claim) else None in
-  let scenarios = Promises.scenarios r problem in
-  require_all_read problem;
-  if not (V.is_complete r.problem) then fail problem "a run needs a value that is missing";
-  let or_rejected read = try read () with Unreadable why -> rejected why in
-  let sets = or_rejected (fun () -> Witnesses.descriptions r proof) in
   let require_all_known () =
     require_all_read certificate;
     if format <> !Reader.least_format then fail statement "names the wrong format for what it uses" in
+  if not (V.is_complete r.problem) then fail problem "a run needs a value that is missing";
+  if has claim "control_invariant" then judge_set r problem claim proof require_all_known;
+  let code = if has problem "implementation" then Some (Code.read r problem claim) else None in
+  let scenarios = Promises.scenarios r problem in
+  require_all_read problem;
+  let sets = or_rejected (fun () -> Witnesses.descriptions r proof) in
   if has claim "run" then begin
     let run = or_rejected (fun () -> Witnesses.run r sets problem claim proof) in
     require_all_known ();
@@ -120,7 +174,7 @@ let judge source =
       | V.Fails V.Envelopes, _ when room = 1 -> attempt more_room first others
       | V.Fails (V.NoiseGain | V.Contraction | V.Invariance), next :: others -> attempt room next others
       | V.Fails (V.NoiseGain | V.Contraction | V.Invariance), [] when may_be_known_better r ->
-        raise (Not_covered "a claim that may hold for the exact matrix exponential, but has no room for rounding")
+        raise (Not_covered no_room_for_rounding)
       | V.Fails what, _ -> rejected (obligation what ^ " is not shown") in
     attempt 1 witnesses (Witnesses.finer witnesses)
   end

@@ -49,11 +49,15 @@ let points_of size set description more = match Option.map (fun set -> (set, fac
   | Some (_, Some rows) -> List.map (fun x -> (x, plainly)) (Option.to_list (solve size (rows @ more)))
   | Some (set, None) -> landmarks size set
 
-let residents (r : Reader.t) (sets : V.witnesses) =
-  let pr = r.problem and q = of_nat (V.present r.problem) and kept = if r.problem.held then r.references else 0 in
+(* Measurement noises that may stay for ever. *)
+let steady_noises (r : Reader.t) (sets : V.witnesses) =
+  let q = of_nat (V.present r.problem) in
   let as_before k = both_ways (List.map2 Q.sub (axis r.outputs k) (axis r.outputs (k + q)), Q.zero) in
   let steady = List.concat (List.init (q * (fst r.sizes.lags - 1)) as_before) in
-  let noises = points_of r.outputs pr.measurement sets.measurement_is steady in
+  points_of r.outputs r.problem.measurement sets.measurement_is steady
+
+let residents (r : Reader.t) (sets : V.witnesses) =
+  let pr = r.problem and kept = if r.problem.held then r.references else 0 and noises = steady_noises r sets in
   let references = points_of r.references pr.reference sets.reference_is [] in
   let held_part signal = part (r.size - kept) kept signal in
   (* A signal in the tube whose held reference meets these rows. In an ellipsoid, the least for its reference. *)

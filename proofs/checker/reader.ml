@@ -297,7 +297,7 @@ type t = { sizes : plant; problem : V.problem; claim : V.claim; ideal : V.claim;
 
 let refuse_by_name problem claim =
   List.iter (fun (node, key, feature) -> if has node key then raise (Not_covered feature))
-    [ (problem, "mpc", "tube MPC"); (claim, "control_invariant", "a control-invariant set") ];
+    [ (problem, "mpc", "tube MPC") ];
   if has problem "implementation" && (has claim "run" || has claim "counterexample") then raise (Other_claim "a refutation of code");
   if has problem "scenario" && (has claim "run" || has claim "counterexample") then raise (Not_covered "a refutation under scenarios");
   List.iter (fun (section, key, feature) ->
@@ -342,15 +342,19 @@ let read problem claim =
   let noise key size = default problem "noise" (fun node -> optional node key (region size)) None in
   let process = noise "process" disturbances and measurement = noise "measurement" outputs in
   let gives_tube = default problem "tube" (fun node -> List.exists (has node) set_keys) false in
-  let is_maximal = default problem "tube" (fun node -> default node "goal" (fun goal -> goal.value = Text "maximal") false) false in
+  let is_maximal = default problem "tube" (fun node -> default node "goal" (fun goal ->
+      List.mem goal.value [ Text "maximal"; Text "control-invariant" ]) false) false in
   let may_be_quiet = (has problem "lyapunov" && not (has problem "tube")) || is_maximal || (has problem "actuator" && gives_tube)
     || List.exists (has problem) [ "reference"; "start"; "load"; "scenario" ] in
   if has problem "tube" && not (List.exists (has problem) [ "noise"; "reference"; "start" ]) then since 3 ();
   if process = None && measurement = None && (logged || has problem "noise" || not may_be_quiet) then
     fail problem "states no noise";
   if measurement <> None && t.m = 0 && not logged then fail problem "has measurement noise but no input";
+  (* A control-invariant set has no controller. The gain zero then only fixes the size of the loop, and guards.ml reads the rest. *)
+  let is_free = has claim "control_invariant" in
   let law, reads =
-    if has claim "controller" then controller t outputs ignore (claim / "controller") else gain t outputs (claim / "K") in
+    if is_free then (V.Linear ([], [], [], [], [], [], []), outputs)
+    else if has claim "controller" then controller t outputs ignore (claim / "controller") else gain t outputs (claim / "K") in
   let needing_inputs key f = optional problem key (fun node -> if t.m = 0 then fail node "there are no inputs" else f node) in
   let given = needing_inputs "controller" (controller t outputs (since 3)) in
   let given_controller = Option.map fst given in
@@ -390,7 +394,7 @@ let read problem claim =
     if has node "G" || has node "Q" then region size node else raise (Not_covered "the form of the claim's tube") in
   let tube = optional claim "tube" (fun node ->
     if implicit then implicit_tube size kept (start <> None) (node / "implicit") else (listed node, None)) in
-  let measured = tube <> None && signal (claim / "signal") and whole_state = c = identity t.n in
+  let measured = tube <> None && not is_free && signal (claim / "signal") and whole_state = c = identity t.n in
   let is_state_feedback = static && whole_state && size = t.n && actuator = None && load = None && not (has problem "scenario") in
   if has problem "lyapunov" && not is_state_feedback then fail problem "has lyapunov, and its loop is no state feedback";
   if measured && (implicit || not (is_state_feedback && start = None && reference = None)) then
@@ -401,7 +405,7 @@ let read problem claim =
     (if has claim "counterexample" then None else optional claim "decay" number) } else None in
   let cl = { V.controller = law; reads = nat reads; tube = Option.map fst tube; measured; implicit;
              rest = Option.bind tube snd; gamma = optional claim "gamma" number; contracts } in
-  require_answer problem claim t size cl;
+  if not is_free then require_answer problem claim t size cl;
   List.iter (fun (key, notes) -> default problem key (fun node -> skip_keys node notes) ())
     [ ("tube", [ "accuracy"; "goal" ]); ("design", [ "state_weights"; "input_weights"; "gamma_rule" ]) ];
   default problem "noise" (fun node -> ignore (optional node "assumed_from_data" flag)) ();

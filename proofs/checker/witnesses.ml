@@ -139,6 +139,15 @@ let descriptions (r : Reader.t) proof =
 
 let first_bits = 96
 
+let plant (r : Reader.t) proof =
+  let gain () = match (r.claim.gamma, r.problem.measurement) with
+    | Some _, Some set -> image r.sizes.n (columns r.sizes) set (proof / "gain")
+    | _ -> V.InPolytope in
+  match r.problem.the_plant with
+  | V.Log (runs, _, _) -> from_log r runs proof
+  | V.Models _ -> V.ForModels (gain ())
+  | V.Continuous _ -> V.ForContinuous (nat first_bits, gain ())
+
 let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
   let n = r.sizes.n and p = columns r.sizes and pr = r.problem and cl = r.claim in
   let listed_tube = if cl.implicit then None else cl.tube in
@@ -155,14 +164,10 @@ let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
     steps = small (node / "steps");
                       precision = Z.of_int (up_to most_steps (node / "bits")) } in
   let residual node = choice [ ("gain", fun () -> V.ByGain); ("lagged", fun () -> second V.Lagged) ] node () in
-  let gain () = into (Option.bind cl.gamma (fun _ -> pr.measurement)) "gain" n p in
   let has_inner = cl.tube <> None && has claim "inner" && r.is_state_feedback in
   { sets with saturated;
     cut_is = Option.bind cl.tube (fun _ -> optional proof "cut" (fun node -> since 3 (description r.size (V.Facets []) node)));
-    plant_by = (match pr.the_plant with
-        | V.Log (runs, _, _) -> from_log r runs proof
-        | V.Models _ -> V.ForModels (gain ())
-        | V.Continuous _ -> V.ForContinuous (nat first_bits, gain ()));
+    plant_by = plant r proof;
     contraction_by = (if cl.contracts = None then [] else several (quadratic p) (proof / "contraction"));
     residual_by = (if cl.tube = None then V.Independent else default proof "residual" residual V.Independent);
     invariance_by = clipped_into listed_tube V.Plain "invariance" r.size p cases;
@@ -192,6 +197,23 @@ let held_in (r : Reader.t) (sets : V.witnesses) state =
   if lacks_facets r.problem.reference sets.reference_is then raise (Not_covered "a refutation whose held references have no facets")
   else Some (part (r.size - r.references) r.references (vector r.size state), no_member)
 
+(* The model that a counterexample names, and under a log the noise with which it made that. *)
+let named_plant (r : Reader.t) node proof =
+  let t = r.sizes and model = node / "model" in
+  let block key count = if count = 0 then pattern t.n 0 ( + ) else matrix t.n count (model / key) in
+  (List.fold_right (List.map2 ( @ )) [ block "A" t.n; block "B" t.m; block "moves" t.moves ]
+     (if t.offset then List.map (fun c -> [ c ]) (vector t.n (model / "offset")) else pattern t.n 0 ( + )),
+   match r.problem.the_plant with
+   | V.Log (runs, _, assumed) ->
+     if assumed <> None then second ();
+     if r.problem.measurement = None then (ignore (members (proof / "history")); noiseless runs) else history t.n runs (proof / "history")
+   | _ -> noiseless [])
+
+let given_point node proof name size set is = match set with
+  | Some ((V.Vertices _ | V.Generators _) as set) when is = V.Plain -> Some (vector size (node / name), member set (proof / "members" / name))
+  | Some _ -> Some (vector size (node / name), no_member)
+  | None -> None
+
 let counterexample (r : Reader.t) (sets : V.witnesses) claim proof =
   let node = claim / "counterexample" and t = r.sizes and pr = r.problem in
   let limit_kinds = List.mapi (fun k (key, size, _) ->
@@ -201,23 +223,12 @@ let counterexample (r : Reader.t) (sets : V.witnesses) claim proof =
   let kind = text (node / "kind") and measured = r.claim.measured in
   let in_tube = violated <> V.GainAbove && violated <> V.NoContraction and on_limit = List.mem_assoc kind limit_kinds in
   if in_tube && fst t.lags > 1 then raise (Not_covered "a counterexample to a tube with lags");
-  let block model key count = if count = 0 then pattern t.n 0 ( + ) else matrix t.n count (model / key) in
-  let written model = List.fold_right (List.map2 ( @ )) [ block model "A" t.n; block model "B" t.m;
-    block model "moves" t.moves ]
-      (if t.offset then List.map (fun c -> [ c ]) (vector t.n (model / "offset")) else pattern t.n 0 ( + )) in
   let example_model, example_history = match pr.the_plant with
-    | V.Models listed -> ((if on_limit then List.hd listed else written (node / "model")), noiseless [])
     | V.Continuous _ -> raise (Not_covered "a refutation in continuous time")
+    | V.Models listed when on_limit -> (List.hd listed, noiseless [])
     | V.Log _ when on_limit -> raise (Not_covered "a broken limit under a log, which names no plant")
-    | V.Log (runs, _, assumed) ->
-      if assumed <> None then second ();
-      (written (node / "model"), if pr.measurement = None then (ignore (members (proof / "history")); noiseless runs)
-        else history t.n runs (proof / "history")) in
-  let point wanted name size set is = match set with
-    | Some ((V.Vertices _ | V.Generators _) as set) when wanted && is = V.Plain ->
-      Some (vector size (node / name), member set (proof / "members" / name))
-    | Some _ when wanted -> Some (vector size (node / name), no_member)
-    | _ -> None in
+    | _ -> named_plant r node proof in
+  let point wanted name size set = given_point node proof name size (if wanted then set else None) in
   let moved = in_tube && kind <> (if measured then "input_constraint" else "state_constraint") in
   { V.violated; example_model; example_history; outcome_is = vector size (node / "next");
     excess = number (claim / "excess");
