@@ -49,7 +49,6 @@ def is_covered(statement):
         plant.keys() & {"disturbances", "terms", "equations", "between_samples"}
         or (plant.get("continuous") and ("vertices" in plant or isinstance(plant.get("delay"), str)))
         or "mpc" in problem
-        or "control_invariant" in claim
         or ("scenario" in problem and "excess" in claim)
         or "generators" in claim.get("tube", {})
         or "strides" in proof.get("implicit", {})
