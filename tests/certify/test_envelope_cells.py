@@ -171,7 +171,7 @@ def test_a_change_begins_at_the_settled_states_of_every_old_set_point_with_the_s
         firsts = [((y, y + 2), p) for y in (100, 102) for p in halves]
         firsts += [((old + p, old + p + 12), p) for old in (0, 2, 4, 6) for p in halves]
         wanted += [[state, (r, r + 4), (p, p + 10)] for state, p in firsts]
-    assert course.is_tracking
+    assert course.is_tracking and course.resting.within.axis_ranges() == spans((0, 200), (-99, 99))
     for (cell, _), ranges in zip(all_cells(course, witness, settlings), wanted, strict=True):
         _, r, _, p = ranges_of(cell.constants)
         assert_near([*ranges_of(cell.state), r, p], ranges)

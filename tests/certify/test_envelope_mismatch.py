@@ -82,3 +82,7 @@ def test_corners_are_taken_from_the_nominal_model_along_the_probes(cases, is_con
     first, last = [[0, 0, 0], ["1/3", "2/3", -4], ["-6/7", 0, 0]], [[0, 0, 0], [0, 0, 4]]
     assert bounds(found, ZETA) == [over_corners(first, unit, ZETA), over_corners(last, unit, ZETA)]
     expect_call("needs a nominal model", mismatch_of, cases, None, HERE)
+
+
+def test_a_radius_of_zero_makes_no_corners():
+    assert bounds(logged_box([[1, 1] + [0] * 40]), [[1]] * 42) == [2 + fmpq(42, 2**16)]

@@ -9,6 +9,7 @@ from certify.arithmetic.affine import linear_map
 from certify.arithmetic.exact import identity
 from certify.rules.envelope.following import Cell, Tail, all_parts, cells, follow, whole_tail
 from certify.rules.envelope.lines import guessed_lines
+from certify.rules.envelope.mismatch import Frame
 from certify.rules.envelope.motion import MotionNotEnclosed
 from certify.rules.envelope.stepping import Guess, Piece, Step, columns_of, narrowed
 from tests.certify.build import EPS, expect_call, mat, number, region, vector
@@ -115,6 +116,14 @@ def test_the_mismatch_of_a_log_at_the_anchor_goes_to_a_lasting_symbol():
     (needed,) = guessed.mismatch
     assert guessed.keeps(guess_of(stepper, mismatch=[needed]))
     assert not guessed.keeps(guess_of(stepper, mismatch=[needed - HAIR]))
+
+
+def test_the_mismatch_of_vertices_is_one_new_symbol():
+    """The slack is one unit from the load, and two each from the noise, the map of two columns and the mismatch."""
+    model = {"vertices": [{"A": [[a]], "B": [[1]]} for a in (0.25, 0.75)]}
+    _, stepper = parts_of(model, grid={"frame": Frame(mat([[0.5, 1]]), identity(2))})
+    following = step_from(stepper, form([4, 1]), guess_of(stepper, mismatch=[3])).following
+    assert (following.rows, following.slack) == (form([2, 0.5, 3]).rows, [7])
 
 
 def test_the_anchor_of_a_tail_is_that_of_its_centre_and_is_narrowed_with_each_cell():

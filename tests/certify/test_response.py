@@ -67,3 +67,9 @@ def test_the_rounding_is_outwards():
 @pytest.mark.parametrize(("more", "pattern"), [(0, None), (EPS, "times the sample time")])
 def test_the_limit_is_on_the_largest_rate_times_the_span(more, pattern):
     expect_call(pattern, response, mat([[-(2**38) - more, 0], [0, 0]]), number(4))
+
+
+def test_a_gain_that_cannot_be_told_from_a_multiple_of_the_unit_has_an_error_on_both_sides():
+    """Its last entry is −1/6 + 1/6."""
+    gain, gain_error, *_ = response(mat([[0, 1, "-1/3"], [0, 0, 1], [0, 0, 0]]), number(1))
+    assert (gain[0, 2], gain_error[0, 2] * 2**64) == (0, 1)

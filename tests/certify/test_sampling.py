@@ -3,7 +3,7 @@ from math import factorial
 
 import pytest
 
-from certify.arithmetic.balls import Clipping, Enclosure, Pushes, exactly, exponential, simulate
+from certify.arithmetic.balls import Clipping, Enclosure, Pushes, exactly, exponential, simulate, solved
 from certify.arithmetic.exact import Matrix, Rational
 from certify.loop.models import given_models
 from tests.certify.build import (
@@ -82,6 +82,28 @@ def test_a_run_is_enclosed_for_every_plant_in_the_enclosure():
     """x⁺ = a x from 1, for a = 1/3 ± 1/8. The enclosure is barely wider than that, and ends on whole units."""
     center, radius = unforced(Enclosure(mat([["1/3"]]), mat([["1/8"]])), vector([1]), 1)
     assert (center - radius, center + radius) == (mat([["3/16"]]), mat([["1/2"]]))
+
+
+def assert_tight(enclosure, values):
+    for center, radius, value in zip(*(part.entries() for part in enclosure), vector(values), strict=True):
+        assert abs(center - value) <= radius < Rational(1, 2**98)
+
+
+@pytest.mark.parametrize(("steps", "last"), [(0, [6, -2]), (1, ["14/3", 0]), (2, ["23/9", "13/9"]), (3, ["-4/27", 0])])
+def test_a_run_through_a_clip_from_its_steady_state(steps, last):
+    """x⁺ = x/3 + 2 u/3, where u is x/2 plus the push, clipped to [−3/2, 4]. Without the clip, x rests at 6."""
+    signals = mat([[3], ["-5/6"], ["-38/9"], [0]][: steps + 1])
+    plant = Enclosure(mat([["1/3", "2/3"]]), Matrix(1, 2))
+    clipping = Clipping(mat([[0.5]]), Pushes(mat([[1]]), signals), vector([-1.5]), vector([4]), mat([[0], [1]]))
+    assert_tight(simulate(plant, mat([[1], [0.5]]), None, Pushes(mat([[0], [1]]), signals), clipping, 100), last)
+
+
+def test_the_solution_of_equations_in_the_plant():
+    """a = a/3 + 2 b + 1 and b = 5, from the known values 1 and 5."""
+    plant, own = Enclosure(mat([["1/3", 1], [0, 0]]), Matrix(2, 2)), mat([[1, 0, 0, 0], [0, 1, 0, -1]])
+    lift = mat([[1, 0, 0, 0], [0, 2, 1, 0]])
+    assert_tight(solved(plant, lift, own, vector([1, 5]), 100), [16.5, 5])
+    assert solved(plant, lift, own * 0, vector([1, 5]), 100) is None
 
 
 @pytest.mark.parametrize(("rate", "pattern"), [(-(2**40), None), (-(2**40) - 1, "times the sample time")])

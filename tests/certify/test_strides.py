@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from certify.arithmetic import balls
 from certify.arithmetic.balls import Clipping, Enclosure, Pushes, exactly, exponential, simulate
 from certify.arithmetic.exact import Matrix, Rational, absolute, column, identity, stack, times
-from certify.arithmetic.sparse import blocks_of, sparse_product
+from certify.arithmetic.meter import work_budget
+from certify.arithmetic.sparse import blocks_of, nonzeros, part_of, sparse_product
 from certify.arithmetic.strides import near, near_product
 from certify.rules.invariance.implicit_tube import ImplicitProof, Strides, reachable_ranges
 from certify.sets import Ellipsoid, Hull, ImplicitTube, Zonotope
@@ -154,11 +155,13 @@ def test_a_product_skips_zeros_only_where_that_pays():
     assert sparse_product(left, right) == times(left, right) == left * right != Matrix(70, 70)
     full = Matrix(70, 70, range(1, 4901))
     assert sparse_product(full, full) is None
-    assert sparse_product(left / (2**3000 + 1), right) is None
+    assert sparse_product(left / (2**3000 + 1), right) is sparse_product(left, right / (2**3000 + 1)) is None
+    assert sparse_product(identity(70), right) == right
 
 
 def test_blocks_join_axes_that_are_coupled_either_way():
-    assert blocks_of([[3], [1], [], [], [2, 9], [3]]) == [[0, 3, 5], [1], [2, 4]]
+    assert blocks_of([[3], [1], [], [], [2, 6], [3]]) == [[0, 3, 5], [1], [2, 4]]
+    assert part_of(nonzeros(mat([[1, 2, 3], [4, 0, 0]])), [2, 1]) == mat([[3, 2], [0, 0]])
 
 
 def assert_encloses(enclosure, exact, width):
@@ -170,6 +173,43 @@ def assert_encloses(enclosure, exact, width):
 def test_blocks_that_share_an_input_are_sampled_each_by_itself():
     M = mat([[0, 0, 1, 0, 0], [0, -2, 0, 1, 0], [-4, 0, -0.5, 3, 0], [0] * 5, [0] * 5]) / 3
     assert_encloses(exponential(M, 64), sum((M**k / factorial(k) for k in range(1, 60)), M**0), Rational(1, 2**60))
+
+
+def test_the_work_of_sampling_lags_that_share_an_input_grows_with_their_number():
+    def work(count):
+        with work_budget() as budget:
+            left = budget.work
+            exponential(mat([[-(j == k) for j in range(count)] + [1] for k in range(count)] + [[0] * (count + 1)]), 64)
+        return left - budget.work
+
+    assert work(16) < 3 * work(8)
+
+
+@pytest.mark.parametrize(
+    ("size", "steps", "stride"), [(100, 500, 1), (100, 501, 16), (100, 1023, 16), (100, 1024, 32), (1, 10**6, 1)]
+)
+def test_a_run_of_over_five_million_entries_takes_strides_of_about_the_root_of_its_steps(size, steps, stride):
+    assert balls.stride_of(size, steps) == stride
+
+
+@pytest.mark.parametrize(("steps", "inputs", "strides"), [(3, 0, []), (4, 0, [2]), (4, 1, [])])
+def test_only_a_run_without_a_clip_takes_strides(steps, inputs, strides, monkeypatch):
+    taken, one = [], identity(1)
+    monkeypatch.setattr(balls, "LONG_RUN", 0)
+    monkeypatch.setattr(balls, "_in_strides", lambda *arguments: taken.append(arguments[4]))
+    pushes, ends = Pushes(one, Matrix(steps + 1, 1)), vector([0] * inputs)
+    clipping = Clipping(Matrix(inputs, 1), pushes, ends, ends, Matrix(1, inputs))
+    simulate(Enclosure(one, one), one, exactly(vector([1])), pushes, clipping, 8)
+    assert taken == strides
+
+
+def test_a_run_in_strides_holds_for_every_plant_in_the_enclosure(monkeypatch):
+    """x⁺ = (a − b) x from 1, with a = 2 ± 1/8 and b = 1 ± 1/8."""
+    monkeypatch.setattr(balls, "LONG_RUN", 0)
+    pushes, plant = Pushes(Matrix(2, 1), Matrix(5, 1)), Enclosure(mat([[2, 1]]), mat([["1/8", "1/8"]]))
+    no_clip = Clipping(Matrix(0, 1), pushes, [], [], Matrix(2, 0))
+    center, radius = simulate(plant, mat([[1], [-1]]), exactly(vector([1])), pushes, no_clip, 16)
+    assert (center - radius)[0, 0] <= Rational(3, 4) ** 4 and Rational(5, 4) ** 4 <= (center + radius)[0, 0] < 3
 
 
 @pytest.mark.parametrize("steps", [4, 16, 23, 37])
