@@ -14,7 +14,8 @@ let claim (r : Reader.t) problem node =
      || default problem "design" (fun design -> has design "decay") false then fail problem "does not go with a control-invariant set";
   let the_set = facets r.size (node / "tube") in
   if r.claim.tube <> Some (V.Facets the_set) then fail node "has a set that is not given by its facets";
-  let is_any_input = default problem "tube" (fun tube -> default tube "goal" (fun goal -> goal.value = Text "control-invariant") false) false in
+  let is_any_input = has_goal problem "control-invariant" in
+  require "a control-invariant set" (is_any_input || r.problem.given_tube <> None);
   let names_signal = default problem "tube" (fun tube -> has tube "signal") false in
   require "the signal" (signal (node / "signal") = is_noisy r && asked "signal" (fun each -> signal each = is_noisy r));
   require "the signal" (is_any_input || names_signal || r.problem.given_tube = None || not (is_noisy r));

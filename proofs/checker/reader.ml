@@ -259,6 +259,8 @@ let implicit_tube size kept has_start node =
     (bounds "upper" @ List.map negated (bounds "lower"))),
           if has_start then None else Some (rest ()))
 
+let has_goal problem goal = default problem "tube" (fun node -> default node "goal" (fun given -> given.value = Text goal) false) false
+
 (* The claim repeats what the problem gives, and has what it asks for. The given controller and tube are left to the checker. *)
 let require_answer problem claim t size (cl : V.claim) =
   let require what holds = if not holds then raise (Other_claim what) in
@@ -279,6 +281,7 @@ let require_answer problem claim t size (cl : V.claim) =
     let wanted = lyapunov size node and claimed = Option.map (fun l -> { l with V.decay = None }) cl.contracts in
     claimed = Some { wanted with matrix_P = symmetric wanted.matrix_P } in
   let fast_enough most = refutes || (has claim "decay" && Q.leq (rational (claim / "decay")) most) in
+  require "a controller, in place of a control-invariant set," (not (has_goal problem "control-invariant"));
   require "P, beta or the convention" (default problem "lyapunov" same_lyapunov true);
   require "gamma" (asked "lyapunov" "gamma" (fun node -> Some (number node) = cl.gamma));
   require "the lack of a tube" (by_run || cl.tube <> None || not needs_tube);
@@ -342,8 +345,7 @@ let read problem claim =
   let noise key size = default problem "noise" (fun node -> optional node key (region size)) None in
   let process = noise "process" disturbances and measurement = noise "measurement" outputs in
   let gives_tube = default problem "tube" (fun node -> List.exists (has node) set_keys) false in
-  let is_maximal = default problem "tube" (fun node -> default node "goal" (fun goal ->
-      List.mem goal.value [ Text "maximal"; Text "control-invariant" ]) false) false in
+  let is_maximal = List.exists (has_goal problem) [ "maximal"; "control-invariant" ] in
   let may_be_quiet = (has problem "lyapunov" && not (has problem "tube")) || is_maximal || (has problem "actuator" && gives_tube)
     || List.exists (has problem) [ "reference"; "start"; "load"; "scenario" ] in
   if has problem "tube" && not (List.exists (has problem) [ "noise"; "reference"; "start" ]) then since 3 ();
