@@ -126,7 +126,7 @@ def _sum(first: Form, second: Form, sign: int = 1) -> Form:
 
 
 def _scaled(form: Form, factor: Rational) -> Form:
-    return form.mapped(linear_map(diagonal([factor] * len(form.rows)))) if form.rows else form
+    return form.mapped(linear_map(diagonal([factor] * len(form.rows))))
 
 
 _NO_SIGNALS = Form([], [], 1, FORM_BITS, 0)

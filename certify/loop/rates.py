@@ -28,7 +28,7 @@ from certify.arithmetic.exact import (
     multiple,
     spend_on,
 )
-from certify.expressions.bounds import Ranges, enclose, outermost, remainder, undefined, value_at, value_range
+from certify.expressions.bounds import Ranges, Undefined, enclose, outermost, remainder, value_at, value_range
 from certify.expressions.elementary import function_errors
 from certify.expressions.intervals import Interval, OutOfDomain, plus, point, product
 from certify.expressions.tree import Expression, Operation, number, product_of, sum_of
@@ -136,7 +136,7 @@ def _line(tree: Expression, box: Ranges, names: list[str], cuts: int) -> tuple[V
         slopes = {name: _short(line.slopes.get(name, ZERO)) for name in names}
         low, high = _within(box, {name: s - slopes.get(name, ZERO) for name, s in line.slopes.items()}, line.offset)
     except OutOfDomain as reason:
-        raise undefined(tree, reason, []) from None
+        raise Undefined(f"problem: a nonlinear term {reason}") from None
     least, most = remainder(tree, box, slopes, cuts) if cuts else (low, high)
     return list(slopes.values()), (max(low, least), min(high, most))
 
@@ -177,8 +177,6 @@ class EquationField:
         return len(self._ends)
 
     def _ranges(self, box: list[Interval]) -> Mapping[str, Interval]:
-        if not self._names:
-            return self._parameters
         centres = apply(self._rows, [(low + high) / 2 for low, high in box])
         radii = apply(absolute(self._rows), [(high - low) / 2 for low, high in box])
         spans = zip(self._names, centres, radii, strict=True)
@@ -190,7 +188,7 @@ class EquationField:
         error = [ZERO] * self._linear.nrows()
         for (row, taken), tree in self._groups.items():
             along, (low, high) = _line(tree, ranges, self._names, self._cuts)
-            line = [*(apply(self._rows.transpose(), along) if along else [ZERO] * (width - 1)), (low + high) / 2]
+            line = [*apply(self._rows.transpose(), along), (low + high) / 2]
             sizes = [prod((ends[k] for k in taken), start=ONE) for ends in self._ends]
             for corner, size in zip(corners, sizes, strict=True):
                 corner[row] = add(corner[row], multiple(size, line))

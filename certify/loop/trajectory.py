@@ -122,7 +122,7 @@ class OnePlant:
     def _is_continuous(self, box: list[Interval]) -> bool:
         rows, nonlinearity = self._nonlinearity.rows(self._signals), self._nonlinearity
         centres, radii = [(low + high) / 2 for low, high in box], [(high - low) / 2 for low, high in box]
-        ranges = _around(apply(rows, centres), apply(absolute(rows), radii)) if nonlinearity.arguments else []
+        ranges = _around(apply(rows, centres), apply(absolute(rows), radii))
         arguments = dict(zip(nonlinearity.arguments, ranges, strict=True))
         return all(None not in enclose(term, arguments).slopes.values() for term in nonlinearity.terms)
 

@@ -11,9 +11,10 @@ import numpy as np
 import pytest
 from flint import fmpq
 
+from certify.arithmetic.affine import form_of
 from certify.arithmetic.exact import Matrix
 from certify.arithmetic.flows import response
-from certify.loop.passage import Baseline, Rates, Setting, Timing, passage
+from certify.loop.passage import Baseline, Rates, Setting, Timing, _Part, _Trial, passage
 from tests.certify.build import expect_call, mat, number, vector
 
 LEAST_WIDTH = fmpq(1, 2**56)
@@ -218,6 +219,17 @@ def test_a_step_has_the_guesses_the_models_and_the_bounds_of_the_format(name):
         assert_close(found.rises(rows, above), wanted.rises(array(rows), above))
 
 
+def test_the_last_bits_are_those_of_release_3_0():
+    """Those depend on how many columns each form has when it is rounded, of which the proof says nothing."""
+    corners, growth, *others = STEPS["three corners, and several guesses"]
+    steps = [
+        passage(Watched(corners, growth), len(corners), *others),
+        passage(Watched([[[-1.3, 0.1]]], 0), 1, timing(0.3, varies=True), Setting(box((0.3, 1.1)), [], [], []), 2),
+    ]
+    bounds = [bound for step in steps for bound in (*step.errors(step.models), *step.peaks(mat([[1]])))]
+    assert [(bound * 2**128).p % 10**6 for bound in bounds] == [426225, 985897, 568045, 162692]
+
+
 def test_an_integrator_s_step_by_hand():
     """dx/dt = u + w for half a second. A w within ±1 could push x by 1/2, and it is twice that from the chord."""
     field, setting = Watched([[[0, 1, 1, 0]]], 0), Setting(box((0, 1)), box((1, 2)), box((-1, 1)), [])
@@ -233,3 +245,18 @@ def test_a_part_has_twelve_guesses(wrong, pattern):
     errors = iter([2 ** min(k, wrong) for k in range(20)])
     setting = Setting(box((0, 0)), [], [], [])
     expect_call(pattern, passage, lambda _: Rates([mat([[0, 0]])], vector([next(errors)])), 1, timing(1), setting, 1)
+
+
+@pytest.mark.parametrize("touching", [None, "low", "high", "travel"])
+def test_a_guess_is_kept_only_if_each_state_stays_strictly_within_it(touching):
+    """Nothing moves at first, so the first guess is a travel of LEAST_WIDTH and a box of 1/32 of that."""
+    still = _Trial([], [0, 0], [(fmpq(0), fmpq(0))] * 2, [fmpq(0)] * 2, [fmpq(0)] * 2)
+    low, high, travel = (LEAST_WIDTH * (touching == name) for name in ("low", "high", "travel"))
+    trials = [still, still._replace(swept=[still.swept[0], (-low / 32, high / 32)], travel=[fmpq(0), travel]), still]
+
+    class Scripted(_Part):
+        def trial(self, rates, travel):
+            return trials.pop(0)
+
+    Scripted(fmpq(1), [form_of(Matrix(2, 1), 128)], None, [], {}).enclosed(lambda _: None, [], None)
+    assert len(trials) == (touching is None)

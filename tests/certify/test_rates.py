@@ -8,6 +8,8 @@ from itertools import product
 
 import pytest
 
+from certify.expressions import intervals
+from certify.expressions.bounds import remainder
 from certify.expressions.parser import parse_expression
 from certify.loop.nonlinearity import Nonlinearity
 from certify.loop.rates import EquationField
@@ -84,6 +86,39 @@ def test_cuts_narrow_what_a_line_leaves_and_never_widen_it():
     assert line("x*y", cuts=1) == line("x*y")
 
 
+@pytest.mark.parametrize(("term", "cuts", "made"), [("min(x*abs(x), 3*x)", 0, 2), ("x*abs(x) - y*abs(y)", 1, 1)])
+def test_an_extreme_gets_two_cuts_and_a_whole_term_those_of_the_witness(term, cuts, made):
+    slopes, left = line(term, cuts=cuts)
+    box = {"x": tuple(vector([1, 3])), "y": tuple(vector([2, 6]))}
+    wanted = remainder(parse_expression(term, box), box, dict(zip(box, vector(slopes), strict=True)), made)
+    assert left[1] == fraction(wanted[1]) > line(term, cuts=24)[1][1]
+
+
+def test_without_cuts_a_term_has_only_the_bounds_of_affine_arithmetic():
+    """Each factor is 1/2 ± 1/2, so the product is 1/4 ± 3/4, though it is plainly not negative."""
+    assert line("abs(x)*abs(-x)", x=(-1, 1)) == ([0, 0], [-0.5, 1])
+
+
+@pytest.mark.parametrize("term", ["exp(x)", "max(exp(x), 0)"])
+def test_a_secant_joins_the_lower_ends_of_two_enclosures(term):
+    """That shows only on a box as narrow as they are."""
+    width = Fraction(1, 2**200)
+    low, _ = intervals.exp(tuple(vector([-width, -width])))[0]
+    assert line(term, x=(-width, 0))[0][0] == pytest.approx((1 - fraction(low)) / width, rel=1e-9)
+
+
+def test_a_term_that_is_too_large_is_refused():
+    expect_call(
+        "Rejected: problem: a nonlinear term may be over the limit", lambda: line("x*y", x=(0, 2**200), y=(0, 2**200))
+    )
+
+
+def test_a_factor_needs_a_value_only_on_the_pieces_of_its_range():
+    """The divisor is at least 1/2, but affine arithmetic on all of the range gives it −1/2."""
+    corners, errors = rates(["x/(p*abs(p) - 4*p + 4.5)"], p=(1, 3), weights=[[0], [1]])
+    assert ([corner[1][0] for corner in corners], errors) == (pytest.approx([2 / 3, 2], rel=0.01), [0, 0])
+
+
 def test_a_term_without_a_value_is_refused_with_its_text():
     expect_call("Rejected: .*divides by a range that holds zero", lambda: line("1/x", x=(0, 1)))
 
@@ -137,6 +172,7 @@ def test_a_term_of_no_weight_changes_nothing_and_must_have_a_value():
     idle = {"weights": [[1, 0]], "p": (2, 4)}
     assert rates(["p*x", "y^2"], **idle) == rates(["p*x"], p=(2, 4))
     expect_call("takes a root", lambda: rates(["p*x", "sqrt(-y)"], **idle))
+    expect_call("takes a root", lambda: rates(["sqrt(-y)", "x"], weights=[[0, 1]]))
 
 
 def test_an_argument_ranges_over_its_row_times_the_box():
