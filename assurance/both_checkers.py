@@ -10,7 +10,8 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import cycle
+from itertools import count as naturals
+from itertools import cycle, islice
 from pathlib import Path
 from random import Random
 from typing import Any
@@ -72,6 +73,14 @@ def certificates_of(job: Job, rng: Random | None = None) -> Iterator[dict[str, A
             yield from () if edge is None else certificates_of(edge)
 
 
+def planned_certificates(count: int, seed: int) -> Iterator[tuple[str, str]]:
+    """Of the campaign's first cases that ask for tube MPC."""
+    jobs = (make(case_random(seed, number)) for number in naturals() for make in (design_job, loop_job))
+    for number, job in enumerate(islice((job for job in jobs if "mpc" in job.problem), count)):
+        for certificate in certificates_of(job):
+            yield f"mpc-{number}", json.dumps(certificate)
+
+
 def originals_to_compare(
     paths: list[Path], designs: int, loops: int, saturated: int, programs: int, seed: int
 ) -> Iterator[tuple[str, str]]:
@@ -104,11 +113,13 @@ def main() -> int:
     parser.add_argument("--loops", type=int, default=0, help="and how many of its whole loops")
     parser.add_argument("--saturated", type=int, default=0, help="and of its loops with an actuator")
     parser.add_argument("--programs", type=int, default=0, help="and of its designs with code")
+    parser.add_argument("--plans", type=int, default=0, help="and of its designs of tube MPC")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save each disagreement here")
     arguments = parser.parse_args()
     counts = arguments.designs, arguments.loops, arguments.saturated, arguments.programs
     originals = list(originals_to_compare(arguments.certificates, *counts, arguments.seed))
+    originals += planned_certificates(arguments.plans, arguments.seed)
     outcomes = compare(originals, arguments.keep)
     print(f"certificates: {dict(Counter(outcomes))}", flush=True)
     accepted = [text for (_, text), outcome in zip(originals, outcomes, strict=True) if outcome in ACCEPTED]

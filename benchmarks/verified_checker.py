@@ -13,7 +13,7 @@ from benchmarks.harness import ROOT, SHARED, TUBECERT, print_table, processor_ti
 from tubecert.verified_checker import find_program
 
 AUDITS = SHARED / "cases" / "audit"
-LOOPS = ("observer", "oven", "pid", "pid_int16", "set_point")
+LOOPS = ("observer", "oven", "pid", "pid_int16", "set_point", "tracking")
 REPEATS = 3
 
 
@@ -24,6 +24,7 @@ def least_time(*command: object) -> float:
 
 def jobs() -> list[tuple[str, Path]]:
     flights = [("design", path) for path in sorted((ROOT / "examples" / "flight").glob("*_b*.toml"))]
+    flights.append(("design", ROOT / "examples" / "flight" / "mpc.toml"))
     examples = flights + [("design", ROOT / "examples" / "loops" / f"{name}.toml") for name in LOOPS]
     if not AUDITS.is_dir():
         return examples

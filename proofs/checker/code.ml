@@ -31,7 +31,7 @@ let number_type node =
 
 (* The operating point of the `sensed` outputs, and of the inputs. *)
 let point_of (r : Reader.t) problem sensed = match (has problem "data", problem / if has problem "data" then "data" else "model") with
-  | _, section when not (has section "operating_point") -> ([], [])
+  | _, section when has problem "mpc" || not (has section "operating_point") -> ([], [])
   | true, section -> let point = section / "operating_point" in
     if List.length (members point) > 2 then fail point "has an unknown key" else operating_point sensed r.sizes.m point
   | false, section -> let x0, u0 = operating_point r.sizes.n r.sizes.m (section / "operating_point") in

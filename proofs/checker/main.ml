@@ -16,18 +16,21 @@ let rejected why = finish 1 [ "REJECTED: " ^ String.escaped why ]
 let those parts = String.concat "; " (List.filter_map (fun (applies, part) ->
   if applies then Some part else None) parts)
 
-let proved (r : Reader.t) code (promises : V.promises) claim { V.explained; inhabited } =
+let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explained; inhabited } =
   let is_code = code <> None and is_float = match code with Some (Code.Floats _) -> true | _ -> false in
-  let cl = r.claim and logged = match r.problem.the_plant with V.Log _ -> true | _ -> false in
+  let plans = planner <> None and cl = r.claim and logged = match r.problem.the_plant with V.Log _ -> true | _ -> false in
   finish 0
     [ "PROVED";
       "The theorem covers: " ^ those
-        [ (cl.tube <> None && not cl.implicit, "the loop never leaves the tube once it is inside");
-          (cl.implicit, "from its start the loop stays within the tube's bounds");
+        [ (plans, "after the first move of a feasible plan there is another, cheaper by the stage cost");
+          (plans && not cl.implicit, "whichever feasible plans are taken, the distance from them never leaves the tube once it is inside");
+          (plans && cl.implicit, "whichever feasible plans are taken, from its start the distance from them stays within the tube's bounds");
+          (cl.tube <> None && not cl.implicit && not plans, "the loop never leaves the tube once it is inside");
+          (cl.implicit && not plans, "from its start the loop stays within the tube's bounds");
           (r.problem.start <> None && not cl.implicit, "the tube holds the start");
           (promises.scenarios <> [], "each scenario keeps its envelope and its requirements");
           (promises.tracks <> None, "the bounds on tracking");
-          (r.limited <> [], "it keeps the limits");
+          (r.limited <> [], if plans then "the true plant keeps the limits" else "it keeps the limits");
           (is_code && not is_float, "all this under the integer program itself, with its words and shifts");
           (is_float, "all this under the floating-point program itself, in the standard model of rounding");
           (cl.gamma <> None, "gamma bounds the noise gain");
@@ -40,6 +43,7 @@ let proved (r : Reader.t) code (promises : V.promises) claim { V.explained; inha
           (cl.tube <> None && not inhabited, "that any trajectory starts in the tube, so the claim may be about none");
           (promises.tracks <> None || List.exists (fun (each, _) -> each.V.at_rest) promises.scenarios,
            "that the plant can rest where it is taken over");
+          (plans, "that there is a first plan, with the distance from it in the tube; the solver, and rounding in the plan");
           (is_code, "that the program is the controller rounded, which was tested by code without a proof");
           (is_float, "that the processor's arithmetic meets that model, as IEEE 754 rounding to nearest does");
           (is_code, "that any C file performs this program");
@@ -135,6 +139,7 @@ let judge source =
   if has claim "control_invariant" then judge_set r problem claim proof require_all_known;
   let code = if has problem "implementation" then Some (Code.read r problem claim) else None in
   let scenarios = Promises.scenarios r problem in
+  let planner = if has problem "mpc" then Some (Planning.read r problem claim) else None in
   require_all_read problem;
   let sets = or_rejected (fun () -> Witnesses.descriptions r proof) in
   if has claim "run" then begin
@@ -150,6 +155,7 @@ let judge source =
     let promises = Promises.read r scenarios claim in
     let witnesses = or_rejected (fun () -> Witnesses.obligations r sets claim proof) in
     let envelopes = or_rejected (fun () -> Following.witnesses r witnesses promises proof) in
+    let planned = Option.map (fun each -> (each, or_rejected (fun () -> Planning.witnesses r each claim proof))) planner in
     let is_as_asked code = V.is_the_given_controller r.problem r.ideal && Code.is_rounded r code in
     let is_startable = Option.fold code ~none:true ~some:(fun code -> Code.holds_its_rest r code sets claim) in
     require_all_known ();
@@ -160,9 +166,16 @@ let judge source =
     if not (List.for_all Following.claims_enough promises.scenarios) then rejected "an envelope breaks its scenario's requirements";
     if not (Following.takes_over_as_defined r promises.takeover) then rejected "the takeover is not the controller's";
     let residents = Points.residents r sets in
-    let decide witnesses room = match code with
-      | None -> V.decide r.problem r.claim promises witnesses residents (envelopes room)
-      | Some code -> let pr, cl = Code.as_checked r code in
+    let decide witnesses room = match (planned, code) with
+      | Some (planner, more), _ ->
+        let pr, cl = Option.fold code ~none:(r.problem, r.claim) ~some:(Code.as_checked r) in
+        let how = match code with
+          | None -> V.ByLaw
+          | Some (Code.Integers (program, _, _)) -> V.ByIntegers program
+          | Some (Code.Floats (program, bounds)) -> V.ByFloats (program, bounds) in
+        V.decide_mpc pr cl planner how witnesses (if may_be_known_better r then Planning.with_room more else more) residents
+      | None, None -> V.decide r.problem r.claim promises witnesses residents (envelopes room)
+      | None, Some code -> let pr, cl = Code.as_checked r code in
         let decide = match code with
           | Code.Integers (program, first, input_bound) -> V.decide_program pr cl program first input_bound
           | Code.Floats (program, bounds) -> V.decide_floats pr cl program bounds in
@@ -170,11 +183,12 @@ let judge source =
         | V.Gives explained -> V.Gives { V.explained; inhabited = false }
         | V.Fails why -> V.Fails why in
     let rec attempt room first others = match (decide first room, others) with
-      | V.Gives verdict, _ -> proved r code promises claim verdict
+      | V.Gives verdict, _ -> proved r code planner promises claim verdict
       | V.Fails V.Envelopes, _ when room = 1 -> attempt more_room first others
       | V.Fails (V.NoiseGain | V.Contraction | V.Invariance), next :: others -> attempt room next others
       | V.Fails (V.NoiseGain | V.Contraction | V.Invariance), [] when may_be_known_better r ->
         raise (Not_covered no_room_for_rounding)
+      | V.Fails V.Limits, _ when planner <> None -> rejected "a tightened limit, or the terminal set with its cost, is not shown"
       | V.Fails what, _ -> rejected (obligation what ^ " is not shown") in
     attempt 1 witnesses (Witnesses.finer witnesses)
   end

@@ -299,9 +299,8 @@ type t = { sizes : plant; problem : V.problem; claim : V.claim; ideal : V.claim;
            limited : (string * int * (V.limit * V.region)) list }
 
 let refuse_by_name problem claim =
-  List.iter (fun (node, key, feature) -> if has node key then raise (Not_covered feature))
-    [ (problem, "mpc", "tube MPC") ];
   if has problem "implementation" && (has claim "run" || has claim "counterexample") then raise (Other_claim "a refutation of code");
+  if has problem "mpc" && (has claim "run" || has claim "counterexample") then raise (Other_claim "a refutation of tube MPC");
   if has problem "scenario" && (has claim "run" || has claim "counterexample") then raise (Not_covered "a refutation under scenarios");
   List.iter (fun (section, key, feature) ->
       if default problem section (fun part -> has part key) false then raise (Not_covered feature))
@@ -321,7 +320,7 @@ let require_fit problem node (law, reads) tracked has_set_point =
   let weights, unwinds = match law with
     | V.Linear (_, _, _, _, _, dr, windup) -> (List.length (List.concat (part 0 1 dr)), windup <> [])
     | V.FullPid (_, _, _, _, _, _, _, tt) -> (0, tt <> None)
-    | V.Observer _ when has_set_point -> fail node "an observer does not read y - r"
+    | V.Observer _ when has_set_point && not (has problem "mpc") -> fail node "an observer does not read y - r"
     | _ -> (0, false) in
   if unwinds && not (has problem "actuator") then fail node "has anti-windup, and there is no actuator";
   if weights > 0 && not (has_set_point && weights = List.length tracked) then fail node "weighs another reference";
@@ -371,11 +370,14 @@ let read problem claim =
   let load = needing_inputs "load" (fun node -> since 3 (region t.m node)) in
   if load <> None && snd t.lags > 1 && not (is_lagged t) then raise (Not_covered "a load, under lags that the prior does not fix");
   List.iter (fun each -> require_fit problem claim each tracked has_set_point) ((law, reads) :: Option.to_list given);
+  (* Under tube MPC the reference is the plan's affair, and the feedback does not see it. *)
+  let is_planned = has problem "mpc" && reference <> None in
+  let tracked, references, reference, has_set_point = if is_planned then ([], 0, None, false) else (tracked, references, reference, has_set_point) in
   let order = of_nat (V.order_of law) in
   if has claim "controller" && has (claim / "controller") "K" && order = 0 then
     fail claim "a plain gain is written as K";
   let static = not (has claim "controller") and limited = default problem "constraints" (limits t) [] in
-  let held = default problem "reference" (fun node -> default node "held" flag false) false in
+  let held = not is_planned && default problem "reference" (fun node -> default node "held" flag false) false in
   let kept = if held then references else 0 and has_rate = List.exists (fun (key, _, _) -> key = "input_rate") limited in
   let start = optional problem "start" (fun node -> second (region t.n node)) in
   let origin = List.init disturbances (fun _ -> of_int 0) in
@@ -397,7 +399,7 @@ let read problem claim =
   let tube = optional claim "tube" (fun node ->
     if implicit then implicit_tube size kept (start <> None) (node / "implicit") else (listed node, None)) in
   let measured = tube <> None && not is_free && signal (claim / "signal") and whole_state = c = identity t.n in
-  let is_state_feedback = static && whole_state && size = t.n && actuator = None && load = None && not (has problem "scenario") in
+  let is_state_feedback = static && whole_state && size = t.n && not is_planned && actuator = None && load = None && not (has problem "scenario") in
   if has problem "lyapunov" && not is_state_feedback then fail problem "has lyapunov, and its loop is no state feedback";
   if measured && (implicit || not (is_state_feedback && start = None && reference = None)) then
     raise (Not_covered "the measured state as the signal of this loop");

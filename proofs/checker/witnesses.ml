@@ -165,6 +165,7 @@ let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
                       precision = Z.of_int (up_to most_steps (node / "bits")) } in
   let residual node = choice [ ("gain", fun () -> V.ByGain); ("lagged", fun () -> second V.Lagged) ] node () in
   let has_inner = cl.tube <> None && has claim "inner" && r.is_state_feedback in
+  let keeps_limits_alone = cl.tube <> None && not (default claim "mpc" (fun node -> has node "steady") false) in
   { sets with saturated;
     cut_is = Option.bind cl.tube (fun _ -> optional proof "cut" (fun node -> since 3 (description r.size (V.Facets []) node)));
     plant_by = plant r proof;
@@ -174,7 +175,7 @@ let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
       start_by = into (Option.bind pr.start (fun _ -> listed_tube)) "start" r.size 0;
     series_by = (if cl.implicit then Some (series (proof / "implicit")) else None);
     limits_by = List.map2 (fun (key, size, (_, set)) (is, _) ->
-      if cl.tube = None then (is, V.InPolytope) else (is, clipped_into (Some set) is (key ^ "_constraint") size 0 1)) r.limited sets.limits_by;
+      if not keeps_limits_alone then (is, V.InPolytope) else (is, clipped_into (Some set) is (key ^ "_constraint") size 0 1)) r.limited sets.limits_by;
     inner_by = (if has_inner then Some (vector n (claim / "inner"), nat (up_to 20_000 (proof / "inner" / "steps")))
       else None) }
 

@@ -48,7 +48,6 @@ def is_covered(statement):
     return not (
         plant.keys() & {"disturbances", "terms", "equations", "between_samples"}
         or (plant.get("continuous") and ("vertices" in plant or isinstance(plant.get("delay"), str)))
-        or "mpc" in problem
         or ("scenario" in problem and "excess" in claim)
         or "generators" in claim.get("tube", {})
         or "strides" in proof.get("implicit", {})
@@ -282,7 +281,8 @@ def test_it_proves_the_invariant_tubes_of_other_tools(program):
         ("proved/measured_disturbance.json", 3, "measured disturbances"),
         ("proved/saturated_slopes.json", 0, "never leaves the tube"),
         ("refuted/saturated_escape.json", 1, "REFUTED"),
-        ("proved/tube_mpc.json", 3, "tube MPC"),
+        ("proved/tube_mpc.json", 0, "whichever feasible plans are taken"),
+        ("rejected/terminal_cost_too_small.json", 1, "the terminal set with its cost"),
         ("proved/tracking.json", 0, "the bounds on tracking"),
         ("proved/program_integer.json", 0, "under the integer program itself"),
         ("proved/program_takes_over.json", 0, "under the integer program itself"),
