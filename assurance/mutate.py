@@ -30,6 +30,7 @@ from typing import Any
 
 import pytest
 from _pytest.runner import runtestprotocol
+from hypothesis import Phase, settings
 from mutants import Mutant, mutants_of
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -195,6 +196,9 @@ def excuse(mutant: Mutant, listing: dict[str, Any]) -> str | None:
 
 def run(mutants: list[Mutant], copy: Path, tests: list[str], jobs: int, patience: float) -> dict[str, str]:
     runner = Runner(mutants, jobs, patience)
+    # One failing example kills a mutant, and shrinking it would take seconds.
+    settings.register_profile("mutation", phases=[Phase.explicit, Phase.generate])
+    settings.load_profile("mutation")
     os.chdir(copy)
     sys.path.insert(0, str(copy))
     options = ["-k", CHOSEN, "-q", "--tb=line", "-p", "no:cacheprovider", "-p", "no:faulthandler"]
