@@ -187,7 +187,8 @@ def read_claim(node: Node, problem: Problem) -> Claim:
     if "P" in node and "decay" in node:
         claim = replace(claim, decay=node["decay"].number())
     has_program_state = isinstance(controller.feedback, Program) and controller.order > 0
-    if "rest" in node and has_program_state and loop.start is None and not isinstance(claim.tube, ImplicitTube):
+    has_listed_tube = claim.tube is not None and not isinstance(claim.tube, ImplicitTube)
+    if "rest" in node and has_program_state and has_listed_tube and loop.start is None:
         claim = replace(claim, rest=node["rest"].vector(loop.size))
     if "tube" in node and "inner" in node and static:
         claim = replace(claim, inner=node["inner"].vector(problem.n))

@@ -44,6 +44,7 @@ INDEX_KEYS |= {
     "counts",
     "cell",
     "parts",
+    "polar",
 }
 COUNTS = {("data", "lags"), ("data", "moves"), ("reference", "outputs")}
 COUNTS |= {("data", "every"), ("rows", "runs"), ("rows", "moves"), ("flow", "cuts")}

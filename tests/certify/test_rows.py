@@ -6,7 +6,21 @@ import pytest
 
 from certify import Invalid
 from certify.format.problem import read_problem
-from tests.certify.build import DROP, EPS, LOGGED, SECOND, THIRD, changed, expect, expect_tight, mat, written
+from certify.format.samples import with_samples
+from tests.certify.build import (
+    DROP,
+    EPS,
+    LOGGED,
+    SECOND,
+    THIRD,
+    changed,
+    expect,
+    expect_call,
+    expect_tight,
+    mat,
+    written,
+)
+from tests.certify.test_disturbances import FED_FORWARD
 
 # The two transitions of LOGGED, about y = 10 and u = 5 and at twice the rate. The second input moves about its mean.
 STRETCH = [[12, 5], [99, 5], [13, "?"], ["?", 0], [10, 4], ["?", 8], [12, "?"]]
@@ -82,3 +96,62 @@ def test_a_short_file_cannot_ask_for_a_huge_log():
     rows = {"stretches": [[[1, 1]] * 20_000], "runs": [[0, 0, 19_000]] * 50}
     with pytest.raises(Invalid, match="over the limit on memory"):
         log_of(states=[f"y{k}" for k in range(300)], lags=300, rows=rows)
+
+
+def test_without_thinning_a_sample_is_its_row():
+    log = log_of(states=["y", "u1"], lags={"inputs": 2}, rows={"runs": [[0, 1, 1]]})
+    assert (log.regressors, log.successors) == (mat([[4, 1, 8]]), mat([[9, 8]]))
+
+
+def test_a_plant_without_inputs_needs_no_row_between_its_samples():
+    rows = {"stretches": [[[5], ["?"], [7]]], "runs": [[0, 0, 1]]}
+    log = log_of(states=["y"], inputs=[], every=2, operating_point={"states": [1]}, rows=rows)
+    assert (log.regressors, log.successors) == (mat([[4]]), mat([[6]]))
+    log = log_of(states=["y"], inputs=[], lags=1, rows={"stretches": [[[5], [7]]], "runs": [[0, 0, 1]]})
+    assert (log.regressors, log.successors) == (mat([[5]]), mat([[7]]))
+
+
+ONE_RUN = {"runs": [[0, 0, 1]]}
+NO_INPUTS = {"inputs": [], "rows": ONE_RUN | {"stretches": [[[1], [2], [3]]]}}
+
+
+def with_row(row):
+    return {"states": ["y", "z"], "rows": ONE_RUN | {"stretches": [[[1, 1, 1], [1, 1, 1], row]]}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "pattern"),
+    [
+        ({"lags": {"disturbances": 1}}, "unknown key 'disturbances'"),
+        (NO_INPUTS | {"lags": {"inputs": 2}}, "does not fit 1 states and 0 inputs"),
+        ({"every": -1}, "not between 0 and 1000000$"),
+        ({"operating_point": {"states": [1]}}, "'inputs' is missing"),
+        ({"operating_point": {"states": [1, 1], "inputs": [1]}}, "states: has 2 entries, expected 1"),
+        ({"operating_point": {"states": [1], "inputs": [1, 1]}}, "inputs: has 2 entries, expected 1"),
+        (NO_INPUTS | {"operating_point": {"states": [1], "inputs": [1]}}, "inputs: has 1 entries, expected 0"),
+        ({"moves": 1, "rows": ONE_RUN | {"moves": [[1, 0, 0]]}}, r"moves\[0\]\[0\]: 1 is not between 0 and 0"),
+        ({"moves": 1, "rows": ONE_RUN | {"moves": [[0, 0]]}}, r"moves\[0\]: has 2 entries, expected 3"),
+        ({"moves": 1, "rows": ONE_RUN | {"moves": [[0, 0, 0]] * 2}}, "moves: has 2 entries, expected 1"),
+        (with_row(["?", "?", 1]), None),
+        (with_row(["?", 1, 1]), r"\[2\]\[0\]: '\?' is not a decimal"),
+        (with_row(["?", "?"]), r"\[2\]: has 2 entries, expected 3"),
+        (with_row(1), r"\[2\]: expected a list"),
+        ({"rows": {"runs": [[0, 0, 3], [0, 0, 2], [0, 0, -1]]}}, "not between 0 and 999995$"),
+    ],
+)
+def test_what_rows_may_hold(keys, pattern):
+    expect_call(pattern, lambda: log_of(**{"states": ["y"], "rows": ONE_RUN} | keys))
+
+
+def test_the_lags_of_measured_disturbances_are_a_note():
+    rows = {"stretches": [[[0, 1, 0], [1, 7, "?"]]], "runs": [[0, 0, 1]]}
+    edits = {"problem.data.samples": DROP, "problem.data.rows": rows, "problem.data.lags": {"disturbances": 3}}
+    expect(FED_FORWARD, edits)
+
+
+def test_rows_can_be_written_out_as_their_samples():
+    section = written(ROWS)["problem"]["data"]
+    listed = changed(section, {"rows": DROP, "samples": written(LOGGED)["problem"]["data"]["samples"]})
+    assert with_samples(section) == listed == with_samples(listed)
+    expect_call(r"Invalid: problem\.data\.every: is not positive", with_samples, section | {"every": 0})
+    expect_call(r"Invalid: here\.every: is not positive", with_samples, section | {"every": 0}, "here")

@@ -1,7 +1,12 @@
 import pytest
 
-from tests.certify.build import BOTH_WAYS, KNOWN, SECOND, THIRD, changed, expect, interval
+from tests.certify.build import AXES, BOTH_WAYS, DROP, KNOWN, SECOND, THIRD, changed, expect, interval
+from tests.certify.reading import read
+from tests.certify.test_claim_keys import GIVEN_FREE, LISTED_GAIN
+from tests.certify.test_envelope import TRACKING
+from tests.certify.test_flow import INTEGRATOR
 from tests.certify.test_reading import ROUND_LIMIT, ROUND_MISMATCH, ROUND_NOISE, ROUND_SURROGATE, ROUND_WIDENED
+from tests.certify.test_rounding import WITH_STATE
 
 POINT = {"states": [5], "inputs": [2]}
 
@@ -51,3 +56,65 @@ def test_continuous_vertices_need_the_third_format_even_if_there_is_only_one():
     expect(sampled, {})
     expect(sampled, {"problem.model": {"vertices": [model]} | timing}, "Invalid: .*expected one of tubecert/3")
     expect(sampled, {"problem.model": {"vertices": [model]} | timing, "format": THIRD})
+
+
+ONE = {"box": [1]}
+NO_NOISE = {"problem.noise": DROP, "problem.tube": {"goal": "maximal"}}
+WITH_REFERENCE = {"problem.reference": ONE, "proof.sets.reference": {}}
+WITH_START = {"problem.start": ONE, "proof.sets.start": {}, "proof.start": {}}
+PROPORTIONAL = {"kp": [[0.5]], "ki": [[0]], "kd": [[0]], "sample_time": 1}
+DYNAMIC = {"A": [[0]], "B": [[0]], "C": [[0]], "D": [[0]]}
+TWO_STATES = {"claim.tube": {"G": AXES, "h": [1] * 4}}
+SAMPLED = {"problem.model.continuous": True, "problem.model.sample_time": 1}
+FOLLOWING = changed(TRACKING, {"problem.actuator": DROP, "claim.signal": "state", "proof.invariance": {}} | TWO_STATES)
+FOLLOWING["proof"]["sets"]["tube"] = {}
+UNGIVEN = changed(WITH_STATE, {"problem.controller": DROP})
+WEIGHED = WITH_REFERENCE | {"claim.controller.Dr": [[0]], "claim.program.origin": [0]}
+FIRST_STATE = {"origin": [0, 0], "rows": [{"coefficients": [0, -2], "bias": 0, "shift": 0}], "input_bound": [1]}
+
+
+def controlled_by(controller):
+    return {"claim.K": DROP, "claim.controller": controller}
+
+
+def delayed(steps):
+    """The loop has one state more than that."""
+    tube = {"G": [[1] * (steps + 1)], "h": [1]}
+    return {"problem.model.delay": steps, "claim.tube": tube, "proof.sets.tube": {"point": [0] * (steps + 1)}}
+
+
+def measured(outputs):
+    return {"problem.model.C": [[1]] * outputs, "claim.K": [[0] * outputs]}
+
+
+@pytest.mark.parametrize(
+    ("statement", "edits", "least"),
+    [
+        (KNOWN, NO_NOISE, THIRD),
+        (KNOWN, NO_NOISE | WITH_REFERENCE, SECOND),
+        (KNOWN, NO_NOISE | WITH_START, SECOND),
+        (KNOWN, SAMPLED | TWO_STATES | {"problem.model.delay": 1}, SECOND),
+        (KNOWN, SAMPLED | TWO_STATES | {"problem.model.delay": "1/2"}, THIRD),
+        (INTEGRATOR, {}, THIRD),
+        (KNOWN, controlled_by(PROPORTIONAL), SECOND),
+        (KNOWN, controlled_by(PROPORTIONAL | {"b": [0]}), THIRD),
+        (KNOWN, controlled_by(DYNAMIC) | TWO_STATES | WITH_REFERENCE, SECOND),
+        (KNOWN, controlled_by(DYNAMIC | {"Br": [[1]]}) | TWO_STATES | WITH_REFERENCE, THIRD),
+        (UNGIVEN, {}, SECOND),
+        (UNGIVEN, WEIGHED, THIRD),
+        (UNGIVEN, {"claim.program.start": FIRST_STATE}, THIRD),
+        (LISTED_GAIN, {}, THIRD),
+        (FOLLOWING, {}, THIRD),
+        (FOLLOWING, {"claim.tracking": DROP, "proof.tracking": DROP}, SECOND),
+        (FOLLOWING, {"claim.tracking": DROP, "proof.tracking": DROP, "proof.cut": {}}, THIRD),
+        (GIVEN_FREE, {}, THIRD),
+        (KNOWN, {"problem.noise.process": {"vertices": [[-1], [2]]}, "proof.sets.process.polar": [[0], [1]]}, THIRD),
+        (KNOWN, measured(128), SECOND),
+        (KNOWN, measured(129), THIRD),
+        (KNOWN, delayed(383), SECOND),
+        (KNOWN, delayed(384), THIRD),
+    ],
+)
+def test_the_table_of_versions(statement, edits, least):
+    read(statement, edits | {"format": least})
+    read(statement, edits | {"format": SECOND if least == THIRD else THIRD}, f"expected one of {least}")
