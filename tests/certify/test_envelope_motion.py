@@ -8,8 +8,9 @@ from flint import fmpq
 from certify.arithmetic.affine import form_of
 from certify.arithmetic.exact import ONE, Matrix
 from certify.arithmetic.flows import response
+from certify.expressions.parser import parse_expression
 from certify.loop.circuit import Circuit
-from certify.loop.functions import Clip, Function, Product
+from certify.loop.functions import Clip, Elementary, Function, Product
 from certify.rules.envelope.lines import Lines, guessed_lines, lines_of, lines_on
 from certify.rules.envelope.motion import Integrator, MotionNotEnclosed, hull, with_room
 from tests.certify.build import EPS, HERE, mat, number, vector
@@ -81,6 +82,12 @@ def test_an_argument_of_known_signals_is_cut_down_to_their_ranges(row, given, ow
     assert last.asked[0] == spans(own)
 
 
+def test_an_argument_that_reads_nothing_is_zero():
+    cosine = Elementary(parse_expression("cos(x - x)", ["x"]))
+    circuit = Circuit(0, [(cosine, Matrix(1, 2))], mat([[0, 1]]))
+    assert guessed_lines(circuit, spans((-1, 1)), BITS).results == mat([[1, 0]])
+
+
 def test_the_hull_of_two_lists_of_ranges():
     assert hull(spans((0, 1), (-3, 5)), spans((-1, 4), (2, 2))) == spans((-1, 4), (-3, 5))
 
@@ -139,6 +146,15 @@ def test_a_free_stretch_widens_its_domain_by_what_it_overshot(speed, overhang):
     assert_near(stretch.rates.lines.domains, wider)
     plant.free(FIRST, HELD, found, HERE)
     assert len(function.asked) == 3
+
+
+def test_the_responses_of_up_to_64_matrices_are_kept_and_so_are_the_rates_of_a_guess():
+    _, plant = integrator(Told([0], [(0, 0)]))
+    lines = [Lines([], Matrix(0, 6), mat([[f"{k}/64", 0, 0, 0, 0, 0]])) for k in range(65)]
+    first, again, *_ = (plant.guessed(FIRST, HELD, each).rates for each in [lines[0], *lines[:64]])
+    assert again is first and plant.guessed(FIRST, HELD, lines[0]).rates.response is first.response
+    plant.guessed(FIRST, HELD, lines[64])
+    assert plant.guessed(FIRST, HELD, lines[0]).rates.response is not first.response
 
 
 def test_a_stretch_is_tried_six_times():

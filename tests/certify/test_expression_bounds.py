@@ -188,8 +188,8 @@ def test_the_cutting_stops_once_a_limit_is_met_or_a_value_is_above_it():
 
 
 def test_a_part_that_has_a_value_waits_for_one_that_has_none():
-    low, high = value_range(parsed("1/(x*x - x + 1)"), box(x=(0, 1.5)))
-    assert low <= fmpq(4, 7) and fmpq(4, 3) <= high < number(1.34)
+    low, high = value_range(parsed("1/(x*x - x + 1)"), box(x=(0, 4)))
+    assert low <= fmpq(1, 13) and fmpq(4, 3) <= high < number(1.34)
 
 
 def test_a_coarse_enclosure_without_a_value_is_halved_until_it_has_one():

@@ -129,6 +129,7 @@ def test_abs_and_sign(domain, size, size_slopes, sign, sign_slopes):
     ("domain", "exponent", "values", "slopes"),
     [
         ((-2, 3), 0, (1, 1), (0, 0)),
+        ((-2, 2**400), 0, (1, 1), (0, 0)),
         ((-2, 3), 1, (-2, 3), (1, 1)),
         ((-2, 3), 2, (0, 9), (-4, 6)),
         ((-2, 3), 3, (-8, 27), (0, 27)),
@@ -155,6 +156,7 @@ def test_powers(domain, exponent, values, slopes):
     [
         ("1/x", (0, 1), "divides by a range that holds zero"),
         ("1/x", (-1, 0), "divides by a range that holds zero"),
+        ("1/x", (TWO**-110, 1), r"may be over the limit of 2\^320 in size"),  # Its second derivative is.
         ("x^-0.5", (0, 1), "divides by a range that holds zero"),
         ("x^1.5", (-TINY, 1), "takes a root of a range that may be negative"),
         ("log(x)", (0, 1), "takes the logarithm of a range that may be zero or negative"),
