@@ -1,5 +1,5 @@
 from certify.rules.data.consistency import consistency
-from tests.certify.build import data, experiment_of, mat, problem_of, vector
+from tests.certify.build import data, experiment_of, mat, number, problem_of, vector
 
 
 def test_the_inequalities_and_their_order():
@@ -29,3 +29,9 @@ def test_no_transition_joins_two_runs():
     problem = problem_of({"data": data([[1], [2]], [[3], [5]]), "noise": {"process": {"box": [1]}}})
     system = consistency(experiment_of(problem), mat([[1]]))
     assert [system.row(index) for index in range(system.count)] == [vector([-1, -1, 0]), vector([-3, -4, 0])]
+
+
+def test_a_residual_has_the_process_noise_and_one_plus_gamma_times_the_measurement_noise():
+    problem = problem_of({"data": data([[1], [2]]), "noise": {"process": {"box": [1]}, "measurement": {"box": [2]}}})
+    terms = experiment_of(problem).consistent_models(number(3)).residual
+    assert [term.region.support(term.lift) for term in terms] == [[1], [8]]

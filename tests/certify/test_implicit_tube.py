@@ -170,6 +170,11 @@ def test_table(statement, edits, pattern):
     expect(statement, edits, pattern)
 
 
+def test_a_round_limit_is_recorded_under_the_rule_for_ellipsoids():
+    rules = {each.name: each.rule for each in expect(ROUND_LIMIT, {}).ledger.obligations}
+    assert rules["input_constraint"] == "ellipsoid_image"
+
+
 def test_a_limit_uses_the_stated_bound_for_its_direction_and_else_the_ranges():
     wide = changed(
         TURNING, {f"{BOUNDS}.upper": [20, 40, 7], f"{BOUNDS}.lower": [-20, -40, -7], "proof.implicit.steps": 8}

@@ -8,13 +8,30 @@ import pytest
 from flint import fmpq, fmpq_mat
 
 from certify.errors import Invalid, Rejected
+from certify.expressions.tree import number
+from certify.limits import MAX_RANGED_SLOPES
 from certify.loop.controller import StateFeedback
-from certify.loop.models import ModelBox, with_regressor
-from certify.loop.terms import closed_loop_lift, step_terms
+from certify.loop.models import KnownModel, ModelBox, with_regressor
+from certify.loop.nonlinearity import Nonlinearity
+from certify.loop.regressor import Regressor
+from certify.loop.terms import closed_loop_lift, step_terms, with_open_terms
+from certify.rules.invariance.linearisation import Linearisation, check_arguments, check_errors, excesses, linear_cases
 from certify.sets import origin
 from synthesis.numerics.expressions import evaluate
 from synthesis.numerics.floating import floats
-from tests.certify.build import DROP, EPS, changed, expect, expect_tight, interval, problem_of
+from tests.certify.build import (
+    DROP,
+    EPS,
+    changed,
+    expect,
+    expect_call,
+    expect_tight,
+    interval,
+    mat,
+    problem_of,
+    region,
+    vector,
+)
 
 QUARTER = Fraction(1, 4)
 # x⁺ = x²/2 + w. On |x| ≤ 1/2 the term is from 0 to 1/4, so the step is from −1/4 to 3/8.
@@ -158,3 +175,64 @@ def test_a_centre_at_an_edge_gives_each_bound_its_own_slope(side):
     expect(at_edge, {})
     for ends in ([QUARTER - EPS, 0.75], [0.25, 3 * QUARTER + EPS]):
         expect(at_edge, {"problem.model.parameters.p": ends}, "rule linearisation: term 0")
+
+
+def test_a_term_may_read_parameters_alone():
+    """x⁺ = x/2 + p + w, for p in [0, 1/4]."""
+    edits = {"problem.model": {"states": ["x"], "equations": ["x/2 + p"], "parameters": {"p": [0, 0.25]}}}
+    edits["proof.linearisation"] = {"domain": [], "slopes": [[]], "errors": [[0, 0.25]]}
+    expect_tight(changed(SQUARE, edits), "claim.tube", -0.5, 1, "rule polytope_image")
+
+
+def test_without_arguments_no_set_needs_a_support():
+    problem = problem_of(SQUARE["problem"] | {"model": {"equations": ["p"], "parameters": {"p": [0, 1]}}})
+    loop = with_open_terms(problem.loop(problem.request.controller))
+    expect_call(None, check_arguments, loop, step_terms(loop, region({"G": [[1]], "h": [1]}, 1)), lines_about(2, 0))
+
+
+def zero_terms(count):
+    """Of one argument, x."""
+    return Nonlinearity((number(fmpq(0)),) * count, {"x": vector([1])})
+
+
+def lines_about(centre, *spreads, domain=(1, 3), errors=(0, 0)):
+    """With one spread for each term, about the slope 0."""
+    slopes, ranges = mat([[0]] * len(spreads)), [tuple(vector(errors))] * len(spreads)
+    return Linearisation([tuple(vector(domain))], slopes, mat([[each] for each in spreads]), vector([centre]), ranges)
+
+
+@pytest.mark.parametrize(
+    ("centre", "spread", "parts"), [(2, 1, {(1, 2), (2, 3)}), (1, 1, {(1, 3)}), (3, 1, {(1, 3)}), (2, 0, {(1, 3)})]
+)
+def test_the_domain_is_split_only_at_a_centre_inside_it_that_has_a_spread(centre, spread, parts):
+    assert {each.box["x"] for each in excesses(zero_terms(1), {}, lines_about(centre, spread))} == parts
+
+
+@pytest.mark.parametrize(
+    ("witness", "pattern"),
+    [
+        (lines_about(9, 0), None),
+        (lines_about(1 - EPS, 1, 0), "the centre is outside"),
+        (lines_about(2, 0, domain=(3, 1)), "a range is empty"),
+        (lines_about(2, 0, errors=(EPS, 0)), "a range is empty"),
+        (lines_about(1, *[1] * MAX_RANGED_SLOPES, 0), None),
+        (lines_about(1, *[1] * MAX_RANGED_SLOPES, 1), "Invalid: .*over the limit"),
+    ],
+)
+def test_a_witness_must_be_well_formed(witness, pattern):
+    expect_call(pattern, check_errors, zero_terms(len(witness.errors)), {}, witness)
+
+
+def test_each_corner_of_the_spread_gives_a_case():
+    """x + 5 t₁ + 7 t₂, with t₁ = ±(x − 2) + e₁ and t₂ = e₂."""
+    witness, terms = lines_about(2, 1, 0), zero_terms(2)
+    cases = linear_cases([KnownModel(mat([[1, 5, 7, 0]]))], Regressor(1, 0, terms=2, constant=True), terms, witness)
+    assert cases == [KnownModel(mat([[-4, 5, 7, 10]])), KnownModel(mat([[6, 5, 7, -10]]))]
+    without_constant = [KnownModel(mat([[1, 5, 7]]))], Regressor(1, 0, terms=2)
+    expect_call("needs a model with a constant", linear_cases, *without_constant, terms, witness)
+
+
+def test_the_probes_of_a_box_of_models_follow_the_lines():
+    box = ModelBox(mat([[1, 5]]), mat([[1, 0], [0, 1]]), mat([[1, 0], [0, 1]]), mat([[1, 1]]))
+    cases = linear_cases([box], Regressor(1, 0, terms=1), zero_terms(1), lines_about(0, 1))
+    assert [each.probes for each in cases] == [mat([[1, 0], [1, 1]]), mat([[1, 0], [-1, 1]])]

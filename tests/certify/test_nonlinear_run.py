@@ -1,12 +1,15 @@
 """Rule `run` for plants with equations or terms. The pairs of cases differ by as little as the enclosure resolves."""
 
 from copy import deepcopy
+from dataclasses import replace
 from fractions import Fraction
 
 import mpmath
 import pytest
 
 from certify import Invalid, Rejected, Verdict, check_statement
+from certify.rules.invariance.run import run_excess, run_loop
+from tests.certify.build import expect_call
 from tubecert.oracle import judge
 
 TINY = Fraction(1, 10**30)
@@ -154,3 +157,57 @@ def test_the_model_of_a_log_must_explain_it():
     beyond = deepcopy(written)
     beyond["claim"]["run"]["model"]["terms"] = [[str(Fraction(3, 5) + TINY)]]
     assert_rejected(beyond, "rule history")
+
+
+def test_a_parameter_may_be_at_the_lower_end_of_its_range_and_no_lower():
+    assert check_statement(from_start("a*x^2", Fraction(1, 2), 1, value="1")).verdict is Verdict.REFUTED
+    expect_call(
+        "'a' lies outside its range", check_statement, from_start("a*x^2", Fraction(1, 2), 1, value=str(1 - TINY))
+    )
+
+
+def test_equations_have_no_vertices():
+    written = from_start("a*x^2", 1, 1)
+    written["claim"]["run"]["vertex"] = 1
+    expect_call("no such model", check_statement, written)
+
+
+def excess_of(checked, **changes):
+    loop = run_loop(checked.problem, checked.claim.controller, checked.claim.run.scenario)
+    return run_excess(checked.problem, loop, replace(checked.claim.run, **changes), bits=0)
+
+
+def test_a_step_in_continuous_time_takes_at_least_one_part():
+    written = from_start("a*x^2", 1, 1, continuous=True, sample_time="1/100")
+    written["proof"]["run"]["parts"] = 1
+    expect_call("no parts", excess_of, check_statement(written))
+
+
+def test_a_plant_in_continuous_time_rests_where_its_rate_is_zero():
+    """dx/dt = u − x² rests at 2 under u = 4."""
+    written = from_rest("u - x^2", ["2", "4"], Fraction(1, 2))
+    written["problem"]["model"] |= {"continuous": True, "sample_time": "1/100"}
+    written["claim"]["run"] |= {"steps": 0, "signals": {"disturbance": [["0"]]}}
+    written["proof"]["run"]["parts"] = 1
+    assert check_statement(written).verdict is Verdict.REFUTED
+    written["claim"]["run"]["rest"] = ["2", "2"]
+    expect_call("one state of rest", check_statement, written)
+
+
+def test_only_a_run_that_neither_moves_nor_rests_needs_no_model_of_a_log():
+    data = {"states": ["x"], "inputs": ["u"], "terms": ["x^2"], "samples": [[["1", "0"], ["1"]]]}
+    problem = {"data": data, "noise": {"process": {"box": ["1"]}}, "controller": {"K": [["-1/2"]]}}
+    run = {"kind": "state_constraint", "from": "start", "first": {"start": ["2"]}, "steps": 0}
+    outside = {"start": {"box": ["2"]}, "constraints": {"state": {"box": ["1"]}}}
+    checked = check_statement(statement(problem | outside, run | {"signals": {"disturbance": [["0"]]}}, [["-1/2"]]))
+    assert 0.99 < float(excess_of(checked)) <= 1
+    two_values = {"disturbance": checked.claim.run.signals["disturbance"] * 2}
+    expect_call("needs a model", lambda: excess_of(checked, steps=1, signals=two_values))
+
+    resting = from_rest("x", ["2", "0"], 0)
+    resting["problem"] = problem | {"scenario": resting["problem"]["scenario"]}
+    resting["claim"]["run"] |= {"steps": 0, "signals": {"disturbance": [["0"]]}}
+    resting["claim"]["run"]["model"] = {"A": [["0"]], "B": [["1"]], "terms": [["1/2"]]}
+    resting["proof"]["run"]["history"] = {}
+    checked = check_statement(resting)
+    expect_call("needs a model", lambda: excess_of(checked, model=None))

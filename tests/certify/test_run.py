@@ -2,7 +2,7 @@ from fractions import Fraction
 
 import pytest
 
-from tests.certify.build import DROP, EPS, LOGGED, SECOND, changed, expect, interval
+from tests.certify.build import DROP, EPS, LOGGED, SECOND, THIRD, changed, expect, interval
 
 NOTHING = "nothing is shown to be violated"
 
@@ -144,6 +144,10 @@ CASES = [
     (RUN, {"problem.constraints.state": {"G": [[1], [0]], "h": [3, 1]}, "proof.sets.state": {"point": [0]}}, None),
     (HULL, {"proof.run.members.start": [{"rows": [1], "weights": [1]}] * 2}, "has 2 entries, expected 1"),
     (HELD, {}, None),
+    (RUN, {"claim.run.from": "rest"}, "does not begin where"),
+    (STEADY, {"claim.run.from": "rest"}, "no run that begins"),
+    (STEADY, {"problem.actuator": {"box": [9]}, "format": THIRD}, "no run that begins"),
+    (ESCAPE, {"claim.run.kind": "input_constraint"}, "no such tube or constraint"),
     (HELD, {"claim.excess": Fraction(11, 8) + EPS}, "claim.excess"),
 ]
 
@@ -163,3 +167,21 @@ def test_the_width_of_the_enclosure_counts_against_a_run_whatever_the_sign_of_th
 def test_a_noise_without_facets_needs_a_member_for_each_value():
     members = {"disturbance": [{"rows": [1], "weights": [1]}] * 2 + [{"rows": [0, 1], "weights": ["2/3", "1/3"]}]}
     expect(RUN, {"problem.noise.process": {"vertices": [[-1], [2]]}, "proof.run.members": members})
+
+
+def test_each_continuous_vertex_has_its_own_run():
+    """dx/dt = w from 1 reaches 3."""
+    model = {"continuous": True, "sample_time": 0.5, "vertices": [{"A": [[-1]]}, {"A": [[0]]}]}
+    edits = {"format": THIRD, "problem.model": model, "problem.constraints.state": interval(-2, 2)}
+    expect(SAMPLED, edits, NOTHING)
+    expect(SAMPLED, edits | {"claim.run.vertex": 1, "claim.excess": 1 - EPS})
+
+
+@pytest.mark.parametrize(("start", "reached"), [(1, Fraction(5, 4)), (-1, Fraction(-13, 8))])
+def test_each_end_of_the_actuator_clips(start, reached):
+    """x⁺ = 2 x + 3 u, for u = −x/2 within [−1/4, 1/8]."""
+    run = {"first": {"start": [start]}, "steps": 1, "signals": {"disturbance": [[0], [0]]}}
+    edits = {"format": THIRD, "problem.actuator": interval(-0.25, 0.125), "problem.constraints.state": interval(-1, 1)}
+    edits |= {f"claim.run.{key}": value for key, value in run.items()}
+    expect(RUN, edits | {"claim.excess": abs(reached) - 1 - EPS})
+    expect(RUN, edits | {"claim.excess": abs(reached) - 1 + EPS}, "claim.excess")

@@ -6,26 +6,37 @@ from fractions import Fraction
 import pytest
 
 from certify.arithmetic.exact import ZERO, add, apply, identity, matrix
-from certify.loop.clip import clip_of
+from certify.limits import MAX_SATURATED_INPUTS
+from certify.loop.clip import Clip, clip_of
 from certify.loop.limits import Wire
-from certify.loop.models import KnownModel, with_zero_rows
+from certify.loop.models import KnownModel, ModelBox, with_zero_rows
 from certify.loop.terms import step_terms
 from certify.rules.invariance.domain import quantity_ranges
-from certify.rules.invariance.saturated_image import Place, SaturatedImage, saturated_reach
-from certify.sets import Hull, box
-from certify.sets.terms import with_identity
+from certify.rules.invariance.saturated_image import (
+    Place,
+    SaturatedImage,
+    check_saturated_image,
+    pieces_of,
+    saturated_reach,
+)
+from certify.sets import Hull, box, origin
+from certify.sets.terms import Inclusion, plain, with_identity
 from tests.certify.build import (
     BOXED,
     DROP,
     EPS,
+    HERE,
     LOGGED,
     THIRD,
     changed,
     expect,
+    expect_call,
     expect_tight,
     interval,
+    mat,
     number,
     problem_of,
+    region,
     vector,
 )
 
@@ -215,3 +226,67 @@ def test_no_clipped_step_passes_the_reach_whatever_the_slopes(seed):
 
 def test_a_limit_that_an_escape_is_not_about_leaves_its_clip_as_it_is():
     expect(ESCAPE, {"problem.constraints": {"state": {"box": [9]}}, "proof.sets.state": {}})
+
+
+def test_a_log_s_models_must_be_enclosed():
+    edits = {"format": THIRD, "proof.saturated": True, "problem.actuator": interval(-9, 9), "proof.models": DROP}
+    expect(LOGGED, edits, "no enclosure")
+
+
+def test_a_region_without_facets_or_a_witness_for_another_rule_is_rejected():
+    clip = Clip(mat([[1]]), {}, vector([-1]), vector([1]))
+    for form, witness in (({"Q": [[1]]}, SaturatedImage()), ({"box": [1]}, HERE)):
+        inclusion = Inclusion([plain("state", origin(1), mat([[1]]))], region(form, 1))
+        expect_call("by its facets", check_saturated_image, [], inclusion, clip, witness)
+
+
+RISING, FALLING, FLAT = [(3, 1), (-2, 0)], [(-2, 1), (3, 0)], [(3, 0), (-2, 0)]
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "lines"), [(0, 1, RISING), (-1, 0, FALLING), (-EPS, 1, FLAT), (-1, EPS, FLAT)]
+)
+def test_the_lines_follow_the_sign_of_the_input_s_effect(least, most, lines):
+    """The actuator's range is [−2, 3], and each line is (end, slope)."""
+    middle, radius = Fraction(most + least) / 2, Fraction(most - least) / 2
+    models = ModelBox(mat([[middle]]), identity(1), identity(1), mat([[radius]]))
+    clip = Clip(mat([[0], [1]]), {}, vector([-2]), vector([3]))
+    assert pieces_of(models, identity(1), clip, HERE) == [[(line,) for line in lines]]
+
+
+def sum_of_inputs(count):
+    """Σ clip(x), for |x| ≤ 2 and an actuator of ±1. The model adds nothing."""
+    lift, ones = mat([[1] * count]), vector([1] * count)
+    clip = Clip(lift, {"state": lift.transpose()}, vector([-1] * count), ones)
+    return KnownModel(mat([[]])), [plain("state", region({"box": [2]}, 1), mat([[count]]))], clip
+
+
+def test_the_number_of_saturated_inputs_is_limited():
+    models, _, clip = sum_of_inputs(MAX_SATURATED_INPUTS)
+    assert len(pieces_of(models, identity(1), clip, HERE)[0]) == 2**MAX_SATURATED_INPUTS
+    models, _, clip = sum_of_inputs(MAX_SATURATED_INPUTS + 1)
+    expect_call("Invalid: .*over the limit", pieces_of, models, identity(1), clip, HERE)
+
+
+@pytest.mark.parametrize(
+    ("place", "slopes", "pattern"),
+    [
+        ((0, 0, 7), [1, 1, 1], None),
+        ((0, 0, 8), [1, 1, 1], "no piece"),
+        ((0, 0, -1), [1, 1, 1], "no piece"),
+        ((-1, 0, 0), [1, 1, 1], "no piece"),
+        ((0, 0, 0), [1, 1, 1 + EPS], "not between 0 and 1"),
+    ],
+)
+def test_each_place_and_each_slope_is_in_range(place, slopes, pattern):
+    models, terms, clip = sum_of_inputs(3)
+    witness = SaturatedImage({Place(*place): vector(slopes)})
+    expect_call(pattern, saturated_reach, [models], terms, clip, identity(1), witness)
+
+
+def test_the_reach_is_the_worst_of_the_cases():
+    """Only the second has the flat line that shows a clipped input to be at most 1."""
+    models, terms, clip = sum_of_inputs(1)
+    first, second = ({Place(case, 0, 0): vector([0])} for case in range(2))
+    assert saturated_reach([models] * 2, terms, clip, identity(1), SaturatedImage(second)) == [2]
+    assert saturated_reach([models] * 2, terms, clip, identity(1), SaturatedImage(first | second)) == [1]

@@ -15,7 +15,7 @@ from certify.arithmetic.meter import work_budget
 from certify.arithmetic.sparse import blocks_of, nonzeros, part_of, sparse_product
 from certify.arithmetic.strides import near, near_product
 from certify.rules.invariance.implicit_tube import ImplicitProof, Strides, reachable_ranges
-from certify.sets import Ellipsoid, Hull, ImplicitTube, Zonotope
+from certify.sets import Ellipsoid, Hull, ImplicitTube, Zonotope, origin
 from certify.sets.terms import plain
 from tests.certify.build import EPS, SECOND, SEEDED, THIRD, changed, expect, mat, vector
 from tests.certify.test_implicit_tube import BOUNDS, HELD, IMPLICIT, STARTED, TOO_FAR, TURNING, VERTICES
@@ -228,3 +228,27 @@ def test_a_run_in_strides_encloses_the_exact_one(steps, is_steady, monkeypatch):
     no_clip = Clipping(Matrix(0, 3), pushes, [], [], Matrix(6, 0))
     last = simulate(plant, stack(identity(3), Matrix(3, 3)), start, pushes, no_clip, 64)
     assert_encloses(last, state, Rational(1, 2**60))
+
+
+def upper_bounds(F, ranges, start, counts):
+    """Of s⁺ = F s, with strides of one step, within ± the ranges."""
+    size, strides = len(ranges), Strides(0, counts)
+    tube = ImplicitTube(Matrix(0, size), vector([-each for each in ranges]), vector(ranges), [], Matrix(size, 0))
+    witness = ImplicitProof(Matrix(size, 1), vector([0] * size), strides.steps, 32, strides)
+    return reachable_ranges(tube, [plain("state", tube, stack(mat(F), Matrix(1, size)))], [start], witness)[1]
+
+
+def test_each_block_is_followed_for_its_own_count():
+    still = plain("start", origin(2), identity(2))
+    assert upper_bounds([[0.5, 0], [0, 0.5]], [1, 1], still, [2, 1]) == vector([0.25, 0.5])
+
+
+def test_a_large_ellipsoid_with_a_small_lift_is_not_lost_in_the_coarse_bound():
+    """The second state starts within ±8, and hands that to the first."""
+    start = plain("start", Ellipsoid(mat([[2**26]])), mat([[0], ["1/1024"]]))
+    assert upper_bounds([[0, 1], [0, 0]], [1, 16], start, [2, 2])[0] == 8
+
+
+def test_the_coarse_bound_takes_a_flat_axis_of_an_ellipsoid_to_be_two_long():
+    start = plain("start", Ellipsoid(mat([[0]])), mat([[0], [1]]))
+    assert upper_bounds([[0, 1], [0, 0]], [16, 16], start, [2, 2])[0] == 2
