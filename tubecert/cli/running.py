@@ -8,6 +8,7 @@ import json
 import logging
 import math
 import os
+import shutil
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from certify import Invalid
 from tubecert.cli.wildcards import expand_wildcards
 from tubecert.trusted.answer import EXIT_CODES, Status
 from tubecert.trusted.output import Output, output_of_failure
+from tubecert.trusted.screen import COLUMNS, wrapped
 from tubecert.trusted.spelling import spell_out
 from tubecert.trusted.terminal import discard, printable, show_progress, tell
 from tubecert.version import VERSION
@@ -74,7 +76,8 @@ def _parse(words: Sequence[str]) -> Namespace:
             module.add_arguments(command)
             command.add_argument("--json", action="store_true", help="print one JSON object")
             command.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-            command.set_defaults(run=module.run)
+            command.add_argument("-v", "--verbose", action="store_true", help="show every note, table and choice")
+            command.set_defaults(run=module.run, words=list(words))
     return parser.parse_args(words)
 
 
@@ -88,13 +91,21 @@ def _finite(value: Any) -> Any:
 
 
 def _as_printed(output: Output, words: Sequence[str]) -> Output:
-    return replace(output, text=json.dumps(_finite(output.fields)) if "--json" in words else printable(output.text))
+    """Lines are wrapped only for a person. In a pipe each stays whole, so that a script finds its phrases."""
+    if "--json" in words:
+        return replace(output, text=json.dumps(_finite(output.fields)))
+    text = printable(output.text)
+    if output.is_prose and sys.stdout is not None and sys.stdout.isatty():
+        columns = min(shutil.get_terminal_size().columns, COLUMNS)
+        text = "\n".join(row for line in text.split("\n") for row in wrapped(line, columns))
+    output = replace(output, text=text)
+    return output.with_last_line(output.next_step) if output.next_step else output
 
 
 def _run(words: Sequence[str]) -> Output:
     try:
         arguments = _parse(expand_wildcards(words))
-        show_progress(logging.WARNING if arguments.quiet else logging.INFO)
+        show_progress(logging.WARNING if arguments.quiet else logging.DEBUG if arguments.verbose else logging.INFO)
         return _as_printed(arguments.run(arguments), words)
     except (KeyboardInterrupt, SystemExit):
         raise

@@ -4,7 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from tubecert.cli.next_command import given_file, to_code, to_report
 from tubecert.result import Result, answer_of
+from tubecert.trusted.findings import Concern
 from tubecert.trusted.output import Output, output_of
 from tubecert.write.files import Destination, readable_json, require_writable
 
@@ -27,11 +29,23 @@ def certificate_destination(problem: str, output: str | None) -> Destination:
     return Destination(Path(problem).stem, SUFFIX, [problem]) if output is None else Destination(output, "", [problem])
 
 
-def saved_output(result: Result, problem: str, destination: Destination | None) -> Output:
+def _is_ready_for_code(result: Result) -> bool:
+    """A design that is not useful goes to the report first."""
+    if not result or result.certificate is None or any(c.kind is Concern.NOT_USEFUL for c in result._body.cautions):
+        return False
+    return "implementation" in result.certificate["statement"]["problem"]
+
+
+def saved_output(result: Result, problem: str, destination: Destination | None, verbose: bool) -> Output:
     """Write the result's certificate, if it has one, but never over the data that it was made from."""
-    output = output_of(answer_of(result))
+    output = output_of(answer_of(result), verbose)
     if result.certificate is None or destination is None:
         return output
     sources = result.certificate["statement"]["problem"].get("sources", {})
     require_writable(destination.path, [Path(problem).parent / name for name in sources])
-    return output.naming_file("certificate", str(destination.write(readable_json(result.certificate) + "\n")))
+    path = str(destination.write(readable_json(result.certificate) + "\n"))
+    output = output.naming_file("certificate", path)
+    if _is_ready_for_code(result):
+        return to_code(output, path)
+    # A repaired tube is not the problem's own.
+    return to_report(output, path, [] if "repair" in result.details else given_file("--problem", problem))

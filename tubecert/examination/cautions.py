@@ -76,11 +76,11 @@ def _correlated_residuals(problem: Problem, plant: LoggedPlant, log: FloatLog, o
     strongest = correlations[apart, output, source]
     if abs(strongest) >= max(PLAIN_CORRELATION, STANDARD_ERRORS / np.sqrt(len(residuals) / overlap)):
         earlier = [*(f"residuals of {y}" for y in problem.states[:q]), *(f"values of {u}" for u in problem.inputs)]
+        earlier[output] = "ones"
         yield Caution(
             Concern.CORRELATED_RESIDUALS,
             f"The residuals of {problem.states[output]} are correlated with earlier {earlier[source]}: about "
-            f"{strongest:.2f} at lag {apart + 1}. What the bound treats as noise may be dynamics, or a load that "
-            "drifts and may later go farther.",
+            f"{strongest:.2f} at lag {apart + 1}. The noise may be dynamics, or a load that may drift farther.",
         )
 
 
@@ -124,7 +124,7 @@ def _doubtful_bound(problem: Problem, test: BoundTest | None) -> Iterator[Cautio
             f"of the other {test.steps:,} by more than {whose}. Later noise may pass the bound too.",
         )
     elif is_from_log and (test is None or test.shortfall):
-        text = f"The noise bound is taken from the log, and nothing shows how often it fails. {supported_rate(test)}"
+        text = f"The noise bound may fail. {supported_rate(test)}"
         yield Caution(Concern.BOUND_UNTESTED, text)
 
 

@@ -28,8 +28,10 @@ from tubecert.read import Loaded
 from tubecert.read.logs.thinning import NativeLog
 from tubecert.result import Result
 from tubecert.trusted.answer import Status
+from tubecert.trusted.body import table_lines
 from tubecert.trusted.rounding import rounded
-from tubecert.trusted.terminal import table
+from tubecert.trusted.tables import Table
+from tubecert.trusted.terminal import Detail, table
 from tubecert.trusted.text_files import PathLike
 
 if TYPE_CHECKING:
@@ -54,7 +56,7 @@ KNIFE_EDGE = 1e-12
 # Significant digits in a repair's table of half-widths.
 WIDTH_DIGITS = 7
 # The longest number that a sentence gives in full.
-LONGEST_NUMBER = 24
+LONGEST_NUMBER = 10
 
 
 def _yardstick(kind: Kind, finding: Finding) -> str:
@@ -200,24 +202,31 @@ def _audited(auditor: Auditor, outcome: Outcome, document: Json, key: PathLike |
 
 
 def _in_full(value: Rational) -> str:
-    """Exact, so that a user who applies it gets the tube that was proved; else marked as rounded."""
+    """Exact if it is short, so that a user who applies it gets the tube that was proved. `--json` has it anyway."""
     text = to_text(value)
-    return text if len(text) <= LONGEST_NUMBER else f"roughly {to_float(value)!r}"
+    return text if len(text) <= LONGEST_NUMBER else f"roughly {roughly(value)}"
+
+
+def _scaled(scale: Rational) -> str:
+    """A scale near one is told by what it adds."""
+    if len(to_text(scale)) <= LONGEST_NUMBER or not 1 < scale < 2:
+        return f"scaled by {_in_full(scale)}"
+    return f"scaled by roughly 1 + {roughly(scale - 1)}"
 
 
 def _how(found: Change) -> str:
     if found.scale is None or found.centre is None:
         return METHOD_WORDS[found.method]
     about = f"({', '.join(map(_in_full, found.centre))})" if any(found.centre) else "the origin"
-    return f"the given one scaled by {_in_full(found.scale)} about {about}"
+    return f"the given one {_scaled(found.scale)} about {about}"
 
 
-def _widths_table(found: Change, names: list[str]) -> list[str]:
-    rows = [["state", "half-width before", "after", "relative change"]]
+def _widths_table(found: Change, names: list[str]) -> Table:
+    rows = []
     for name, old, new in zip(names, found.before, found.after, strict=True):
         widths = [rounded(each, True, WIDTH_DIGITS) for each in (old, new)]
         rows.append([name, *widths, f"{to_float(new / old - 1):+.3g}" if old else "-"])
-    return table(rows)
+    return Table(f"Repair: {found.method}", ["", "half-width before", "after", "relative change"], rows)
 
 
 def _repaired(original: Result, found: Change, result: Result) -> Result:
@@ -236,19 +245,14 @@ def _repaired(original: Result, found: Change, result: Result) -> Result:
         "original": {key: given[key] for key in shown if key in given},
     }
     lines = ["", f"The original tube is {original.verdict.upper()}: {original.message}."]
-    lines += [
-        *(f"Hint: {hint}." for hint in given.get("hints", [])),
-        "",
-        f"Repair: {found.method}",
-        *_widths_table(found, result.details.get("loop_states", result.details["states"])),
-    ]
+    widths = _widths_table(found, result.details.get("loop_states", result.details["states"]))
+    lines += [*(f"Hint: {hint}." for hint in given.get("hints", [])), "", *map(Detail, table_lines(widths))]
+    body = replace(result._body.opened_by(*lines), screen_tables=(widths, *result._body.screen_tables))
     message = (
         f"the original tube was not proved (it is {original.verdict}). What is proved is another tube, "
         f"{_how(found)}: {result.message}"
     )
-    return replace(
-        result, message=message, details=result.details | {"repair": report}, _body=result._body.opened_by(*lines)
-    )
+    return replace(result, message=message, details=result.details | {"repair": report}, _body=body)
 
 
 def _with_repair(auditor: Auditor, outcome: Outcome, loaded: Loaded, original: Result, key: PathLike | None) -> Result:

@@ -2,29 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from textwrap import wrap
 
 from certify import Invalid
 from synthesis.errors import Cause, NoFit, Undecided
-from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, PidAsGood, TighterBand
+from synthesis.findings import Finding, PidAsGood, TighterBand
 from synthesis.options import Effort, Method
 from tubecert.examination import Examination
-from tubecert.jobs.concluding import conclude, searching, with_findings
+from tubecert.jobs.concluding import GRAVE, conclude, searching, with_findings
 from tubecert.read import Loaded
 from tubecert.read.logs.responses import CONTINUOUS_RESPONSE
 from tubecert.result import Result, answer_of
 from tubecert.trusted.answer import Status
-from tubecert.trusted.findings import Caution, Concern
+from tubecert.trusted.findings import Caution
 from tubecert.trusted.notes import notes_of
+from tubecert.trusted.terminal import Detail
 from tubecert.trusted.text_files import PathLike
 
 METHODS = tuple(method.value for method in Method)
-# The findings of the search that a reviewer must see too.
-GRAVE: dict[type[Finding], Concern] = {
-    CutOff: Concern.CUT_OFF,
-    DemandCutOff: Concern.CUT_OFF,
-    LittleRoom: Concern.LITTLE_ROOM,
-}
 
 
 @dataclass(frozen=True)
@@ -53,11 +47,11 @@ def _undecided(failure: Undecided, loaded: Loaded) -> Outcome:
 
 
 def _with_alternatives(result: Result, findings: Sequence[Finding]) -> Result:
-    """What else could have been chosen for the set points, beneath the verdict."""
+    """What else could have been chosen for the set points, beneath the long verdict. A terminal has it as notes."""
     sentences = [each.sentence for each in findings if isinstance(each, TighterBand | PidAsGood)]
-    lines = [line for text in sentences for line in wrap(text, 116, initial_indent="  - ", subsequent_indent="    ")]
+    lines = ["", "Other choices, not certified:", *(f"  - {text}" for text in sentences)] if sentences else []
     pid = next(({"pid": each.settings} for each in findings if isinstance(each, PidAsGood)), {})
-    body = result._body.closed_by("", "Other choices, not certified:", *lines) if lines else result._body
+    body = result._body.closed_by(*map(Detail, lines))
     return replace(result, details=result.details | pid, _body=body)
 
 

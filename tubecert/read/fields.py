@@ -16,6 +16,7 @@ from tubecert.read.limits import MAX_CELLS
 from tubecert.read.numbers import counted, kind, number_text
 from tubecert.read.sources import OpenFile, Sources
 from tubecert.read.tables.table import only_table
+from tubecert.trusted.terminal import Detail
 
 Row = list[str]
 
@@ -77,6 +78,10 @@ class ProblemField:
 
     def note(self, remark: str) -> None:
         self.sources.notes.append(f"{self.place}: {remark}")
+
+    def detail(self, remark: str) -> None:
+        """A note that a verdict repeats, or that nobody has to act on."""
+        self.sources.notes.append(Detail(f"{self.place}: {remark}"))
 
     def warn(self, warning: str) -> None:
         self.sources.warn(f"{self.place}: {warning}")

@@ -34,7 +34,7 @@ from tubecert.selftest.monitoring import KINDS, monitor_fault, random_plant
 from tubecert.selftest.narrowing import slow_log_job, tighter_job
 from tubecert.selftest.nonlinear_forgery import forge_nonlinear
 from tubecert.selftest.nonlinear_loops import nonlinear_edge_job, nonlinear_job
-from tubecert.selftest.output import Review, review_fields, review_page, review_terminal
+from tubecert.selftest.output import Review, review_fields, review_page, review_screen, review_terminal
 from tubecert.selftest.programs import forge_program, program_fault, program_problem
 from tubecert.selftest.saturated import envelopes_of, reaches_a_limit, requiring_job, saturated_job
 from tubecert.selftest.zonotopes import zonotope_statement
@@ -121,11 +121,12 @@ def _before_repair(job: Job, result: Result) -> Figures | None:
 
 
 def reviews(result: Result, figures: Figures, pictures: bool = False) -> dict[str, Review]:
-    """Of what the command prints for this result, with and without `--json`, and of its report."""
+    """Of what the command prints for this result, plainly, with `--verbose` and with `--json`, and of its report."""
     output = output_of(answer_of(result))
     page = page_of(examine(result.certificate or {}), Request(), pictures=pictures)
     return {
-        "terminal": review_terminal(figures, output.text),
+        "screen": review_screen(figures, output.text),
+        "terminal": review_terminal(figures, output_of(answer_of(result), verbose=True).text),
         "JSON": review_fields(figures, json.loads(json.dumps(output.fields))),
         "page": review_page(figures, page),
     }

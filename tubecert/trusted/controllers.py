@@ -17,10 +17,11 @@ from certify.sets import ConvexSet
 from tubecert.trusted.notes import Notes
 from tubecert.trusted.rounding import joined, nearest, point_text, rounded
 from tubecert.trusted.signals import Axes, measures_whole_state, readings, state_axes, words
+from tubecert.trusted.terminal import Detail
 
 DEPLOYMENT = "The arithmetic of the deployed controller: rounding, saturation, and any delay that the model lacks."
 DEPLOYMENT_IF_CLIPPED = "The rounding of the deployed controller, and any delay or limit that the problem lacks."
-IN_BRIEF = "under the certificate's controller, whose matrices are in the report and in --json"
+IN_BRIEF = "under the certificate's controller"
 
 
 @dataclass(frozen=True)
@@ -302,9 +303,9 @@ def _coefficient_change(program: Program) -> str:
     changes = [abs(held / exact - 1) for exact, held in pairs if exact]
     kept, lost = [change for change in changes if change < 1], sum(change >= 1 for change in changes)
     if not any(changes):
-        return "which holds its coefficients exactly"
+        return Detail("which holds its coefficients exactly")
     moved = f"which rounds its coefficients by at most {rounded(100 * max(kept, default=ZERO), True, 2)}%"
-    return f"{moved}, but for {lost:,} too small for their rows' words" if lost else moved
+    return f"{moved}, but for {lost:,} too small for their rows' words" if lost else Detail(moved)
 
 
 def _signal_assumption(program: Program) -> str:
@@ -334,10 +335,7 @@ def _signal_assumption(program: Program) -> str:
 def _program(problem: Problem, program: Program, notes: Notes, follows_plan: bool) -> Description:
     ideal, implementation = describe(problem, program.ideal, notes, follows_plan), program.implementation
     stored = problem.outputs[program.reads :] if program.order > program.ideal.order else []
-    clause = (
-        f"as computed by the claim's {implementation.type} code, {_coefficient_change(program)}; "
-        "the rounding of every operation is included, and nothing overflows"
-    )
+    clauses = [f"as {implementation.type} code, with every rounding and no overflow", _coefficient_change(program)]
     compiler = "The code is compiled as C99"
     compiler += "." if implementation.type.is_integer else ", for IEEE 754 rounding to nearest and without fast-math."
     outside = "The code's surroundings: the compiler, the drivers, timing, and a delay that the model lacks."
@@ -348,8 +346,9 @@ def _program(problem: Problem, program: Program, notes: Notes, follows_plan: boo
     with_plan = ["Subtracting the plan's output and adding its input, which the code leaves to its caller."]
     return replace(
         ideal,
-        conditions=[*ideal.conditions, clause, *([solver] if follows_plan else [])],
+        conditions=[*ideal.conditions, *clauses, *([solver] if follows_plan else [])],
         gains=[replace(gain, title=f"{gain.title}, before rounding") for gain in ideal.gains],
+        tuning=ideal.tuning and replace(ideal.tuning, title=f"{ideal.tuning.title}, before rounding"),
         states=[*ideal.states, *(f"stored {name}" for name in stored)],
         memory="the code's state" if stored else ideal.memory,
         deployment=outside,

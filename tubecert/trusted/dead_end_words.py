@@ -14,8 +14,8 @@ from tubecert.trusted.body import Body
 from tubecert.trusted.guard_words import claimed_set, set_measures
 from tubecert.trusted.limit_words import limit_label
 from tubecert.trusted.measures import Measures
-from tubecert.trusted.rounding import float_below, nearest, point_text, rounded
-from tubecert.trusted.sentences import assumptions, coverage, has_log, noted_assumptions
+from tubecert.trusted.rounding import NEAREST_DIGITS, float_below, nearest, point_text, rounded
+from tubecert.trusted.sentences import assumption_topics, coverage, has_log, noted_assumptions
 from tubecert.trusted.signals import words
 from tubecert.trusted.summary import fields_of
 from tubecert.trusted.tables import EXAMPLE_DIGITS, POINTS, Table
@@ -70,10 +70,10 @@ def _reason_text(measures: Measures, reason: Reason) -> str:
     return "; ".join([*parts, *(f"{POINTS.get(name, name)} {point_text(point)}" for name, point in noises.items())])
 
 
-def dead_end_tables(measures: Measures) -> Iterator[Table]:
+def dead_end_tables(measures: Measures, digits: int = EXAMPLE_DIGITS) -> Iterator[Table]:
     example = _dead_end(measures)
     values = zip(measures.axes.names, example.state, strict=True)
-    rows = [["state", ", ".join(f"{name} = {nearest(value, EXAMPLE_DIGITS)}" for name, value in values)]]
+    rows = [["state", ", ".join(f"{name} = {nearest(value, digits)}" for name, value in values)]]
     rows += [[f"bound {k}", _reason_text(measures, reason)] for k, reason in enumerate(example.reasons, 1)]
     rows.append(["excess", f"at least {rounded(example.excess, False)}: the distance past a bound, over its 1-norm"])
     note = "No input keeps all of these bounds."
@@ -85,7 +85,8 @@ def dead_end_body(measures: Measures) -> Body:
     return Body(
         conditions=tuple(dead_end_conditions(measures)),
         tables=tuple(dead_end_tables(measures)),
-        assumptions=tuple(assumptions(measures)),
+        screen_tables=tuple(dead_end_tables(measures, NEAREST_DIGITS)),
+        topics=assumption_topics(measures),
         noted=tuple(each.replace("the tube", "the set") for each in noted_assumptions(measures)),
     )
 

@@ -5,6 +5,7 @@ from certify.loop.channels import Source
 from certify.sets import Box
 from tubecert.trusted.measures import Measures
 from tubecert.trusted.rounding import inwards
+from tubecert.trusted.terminal import Detail
 
 
 def _names(measures: Measures) -> list[str]:
@@ -36,7 +37,8 @@ def disturbance_assumptions(measures: Measures) -> list[str]:
         return []
     return [
         f"The measured disturbance d ({', '.join(_names(measures))}) counts among the states, but that equation does "
-        f"not move it. In operation it keeps to its set at every step: {_covered_values(measures)}.",
+        "not move it.",
+        Detail(f"In operation d keeps to its set at every step: {_covered_values(measures)}."),
         "d is read at the start of each step, and the model takes that reading. The bound on w must cover what an "
         "error of the reading, or a move of d within the step, does to the plant. So faster moves than the log's may "
         "break that bound.",

@@ -3,8 +3,9 @@
 from certify.loop.plant import EquationPlant
 from certify.problem import Problem
 from tubecert.trusted.notes import Notes
-from tubecert.trusted.rounding import count_of, inwards, joined, nearest, point_text
-from tubecert.trusted.signals import measures_whole_state
+from tubecert.trusted.rounding import count_of, inwards, joined, nearest
+from tubecert.trusted.signals import measures_whole_state, operating_point_text
+from tubecert.trusted.terminal import Detail
 from tubecert.trusted.timing import delay_in_steps
 
 MOST_CHARACTERS = 400  # Of the equations that are repeated in a sentence.
@@ -31,7 +32,7 @@ def equation_plants(plant: EquationPlant) -> str:
 
 
 def equation_assumptions(
-    problem: Problem, plant: EquationPlant, notes: Notes, is_noisy: bool, sensor_noise: str
+    problem: Problem, plant: EquationPlant, notes: Notes, is_noisy: bool, sensor_noise: str, is_proved: bool
 ) -> list[str]:
     """`is_noisy` is whether the process noise is more than zero."""
     written, listed = plant.written, "; ".join(" = ".join(sides) for sides in equation_lines(problem, plant))
@@ -44,11 +45,12 @@ def equation_assumptions(
     if ranges := parameter_ranges(plant):
         shown = f": {joined(ranges)}" if len(ranges) <= MOST_PARAMETERS else ""
         found.append(f"Each ranged parameter is constant, and within its range{shown}.")
+        if is_proved:  # The first of the conditions says so.
+            found[-1] = Detail(found[-1])
     if point := notes.operating_point:
-        inputs = f" and u₀ = {point_text(point.inputs)}" if point.inputs else ""
         found.append(
             "The equations are in the signals' own values. The certificate's sets are in deviations from "
-            f"x₀ = {point_text(point.states)}{inputs}."
+            f"{operating_point_text(problem, point, [])}."
         )
     if written.disturbances:
         found.append(f"The process noise w is {joined(list(written.disturbances))}.")

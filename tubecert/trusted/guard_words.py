@@ -19,11 +19,12 @@ from tubecert.trusted.limit_words import limit_clauses
 from tubecert.trusted.measures import Measures, described, measure
 from tubecert.trusted.rounding import count_of, joined, nearest_float, point_text
 from tubecert.trusted.ruler import Interval, Ruler
+from tubecert.trusted.screen_tables import range_table
 from tubecert.trusted.sentences import (
     NEVER_CLIPS,
     UNEXPLAINED,
     all_assumptions,
-    assumptions,
+    assumption_topics,
     coverage,
     may_be_vacuous,
     noted_assumptions,
@@ -148,18 +149,31 @@ def set_conditions(measures: Measures) -> list[str]:
     return clauses
 
 
+def _title(claimed: ControlInvariance) -> str:
+    return f"Control-invariant set: a polytope, listed as {count_of(len(claimed.region.h), 'facet')}"
+
+
+def _whose_inputs(claimed: ControlInvariance) -> str:
+    return "the proof's inputs" if claimed.guard is None else "the guard"
+
+
+def _screen_table(measures: Measures) -> Table:
+    claimed = claimed_set(measures.checked)
+    title = f"{_title(claimed)}. Ranges under {_whose_inputs(claimed)}"
+    return range_table(measures, title, "set", WITHIN_RANGES if claimed.region.size > 1 else ENDS_ROUNDED)
+
+
 def set_tables(measures: Measures) -> list[Table]:
     """Past values only repeat what the present signals did, so they are left out."""
     claimed, reads = claimed_set(measures.checked), free_loop(measures.checked.problem).reads
     header, *own = span_rows(measures.axes, measures.tube, proved=True)[: 1 + reads]
-    title = f"Control-invariant set: a polytope, listed as {count_of(len(claimed.region.h), 'facet')}"
     past = f"The set also holds {joined(measures.axes.names[reads:])}. " if claimed.region.size > reads else ""
-    tables = [Table(title, header, own, past + WITHIN_RANGES if claimed.region.size > 1 else ENDS_ROUNDED)]
+    tables = [Table(_title(claimed), header, own, past + WITHIN_RANGES if claimed.region.size > 1 else ENDS_ROUNDED)]
     for name, spans in measures.ranges.items():
         header, *rows = span_rows(measures.readings[name].axes, spans, proved=True)
         rows = rows[:reads] if name == Quantity.STATE else rows
         if name != Quantity.STATE or rows != own:
-            whose = "the proof's inputs" if claimed.guard is None else "the guard"
+            whose = _whose_inputs(claimed)
             tables.append(Table(f"Range of the {measures.readings[name].title}, under {whose}", header, rows))
     return tables
 
@@ -169,8 +183,9 @@ def set_body(measures: Measures) -> Body:
         conditions=tuple(set_conditions(measures)),
         cautions=cautions_of(measures),
         tables=tuple(set_tables(measures)),
-        assumptions=tuple(assumptions(_as_of_a_tube(measures))),
-        noted=tuple(each.replace("the tube", "the set") for each in noted_assumptions(measures)),
+        screen_tables=(_screen_table(measures),),
+        topics=assumption_topics(_as_of_a_tube(measures)),
+        noted=tuple(noted_assumptions(measures)),
     )
 
 

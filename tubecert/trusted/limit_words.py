@@ -5,7 +5,7 @@ from certify.loop.limits import Limit
 from certify.sets import Polyhedron
 from tubecert.trusted.measures import Measures
 from tubecert.trusted.rounding import NEAREST_DIGITS, extra_digits, joined, nearest, stated
-from tubecert.trusted.signals import words
+from tubecert.trusted.signals import Axes, words
 
 MOST_FACETS = 12  # That are listed within a sentence.
 
@@ -34,6 +34,21 @@ def limit_label(row: Vector, limit: Rational, names: list[str], origin: Vector |
     signal, is_upper, value, deviation = _facet(row, limit, names, origin)
     label = f"{signal} {'≤' if is_upper else '≥'} {value}"
     return label if origin is None else f"{label} (a deviation of {nearest(deviation)})"
+
+
+def limits_by_signal(region: Polyhedron, axes: Axes) -> list[str]:
+    """What the facets on one signal leave it, as in "0 to 100" or "at most 1". It is empty for a signal with none."""
+    tightest: dict[tuple[int, bool], tuple[Rational, str]] = {}
+    for row, most in zip(region.G.tolist(), region.h, strict=True):
+        if len(used := [k for k, entry in enumerate(row) if entry]) == 1:
+            _, is_upper, value, deviation = _facet(row, most, axes.names, axes.origin)
+            end = deviation if is_upper else -deviation, value
+            tightest[used[0], is_upper] = min(end, tightest.get((used[0], is_upper), end))
+    texts = []
+    for k in range(len(axes.names)):
+        low, high = (tightest[k, side][1] if (k, side) in tightest else "" for side in (False, True))
+        texts.append(f"{low} to {high}" if low and high else f"at least {low}" if low else high and f"at most {high}")
+    return texts
 
 
 def limit_text(measures: Measures, limit: Limit) -> str:

@@ -5,23 +5,35 @@ from typing import Any
 
 from certify import Invalid
 from tubecert.trusted.answer import EXIT_CODES, Answer, Status
+from tubecert.trusted.screen import screen_lines
 from tubecert.trusted.terminal import InvalidWithLines, one_line, show_traceback
 
 
 @dataclass(frozen=True)
 class Output:
-    """What `--json` prints, what is printed without it, and the exit code."""
+    """What `--json` prints, what is printed without it, and the exit code.
+
+    Text that `is_prose` may be wrapped to a terminal's width. The line with the `next_step` follows it, and never is.
+    """
 
     fields: dict[str, Any]
     text: str
     code: int = 0
+    is_prose: bool = False
+    next_step: str = ""
+    has_footer: bool = False
+
+    def with_last_line(self, line: str) -> "Output":
+        """A blank line parts the first of these from the verdict."""
+        gap = "\n" if self.has_footer else "\n\n"
+        return replace(self, text=f"{self.text}{gap}{line}", has_footer=True)
 
     def naming_file(self, kind: str, path: str) -> "Output":
         """With a last line, and a field, for a file that the command wrote."""
-        return Output(self.fields | {kind: path}, f"{self.text}\n\n{kind.capitalize()}: {one_line(path)}", self.code)
+        return replace(self, fields=self.fields | {kind: path}).with_last_line(f"{kind.capitalize()}: {one_line(path)}")
 
 
-def output_of(answer: Answer) -> Output:
+def output_of(answer: Answer, verbose: bool = False) -> Output:
     fields: dict[str, Any] = {"verdict": answer.verdict, "message": answer.message}
     if answer.certificate is not None:
         fields["claim"] = claim = answer.certificate["statement"]["claim"]
@@ -30,8 +42,9 @@ def output_of(answer: Answer) -> Output:
     fields |= {"cautions": []} | answer.details
     if answer.notes:
         fields["notes"] = list(answer.notes)
-    lines = [f"{answer.verdict.upper()}: {answer.message}", *answer.lines]
-    return Output(fields, "\n".join(map(one_line, lines)), EXIT_CODES[answer.verdict])
+    headline = f"{answer.verdict.upper()}: {answer.message}"
+    lines = [headline, *answer.lines] if verbose else screen_lines(headline, answer.body)
+    return Output(fields, "\n".join(map(one_line, lines)), EXIT_CODES[answer.verdict], is_prose=True)
 
 
 def output_of_failure(error: BaseException) -> Output:

@@ -91,6 +91,16 @@ def inwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
     return stated(low, True, NEAREST_DIGITS + extra), stated(high, False, NEAREST_DIGITS + extra)
 
 
+def shortly_inwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
+    """The same for ends that were computed, and so have no digits that somebody typed."""
+    if low is None or high is None:
+        return "-∞" if low is None else rounded(low, True), "∞" if high is None else rounded(high, False)
+    extra = extra_digits(max(abs(low), abs(high)), high - low)
+    if low == high or extra == MOST_DIGITS:
+        return nearest(low, NEAREST_DIGITS), nearest(high, NEAREST_DIGITS)
+    return rounded(low, True, DIGITS + extra), rounded(high, False, DIGITS + extra)
+
+
 def _last_place(size: Rational, digits: int) -> Rational:
     return Rational(10) ** (_decimal(size, 1, ROUND_FLOOR).adjusted() + 1 - digits)
 

@@ -19,9 +19,9 @@ from tubecert.trusted.known_terms import form_of_plant, logged_plants
 from tubecert.trusted.limit_words import limit_clauses
 from tubecert.trusted.measures import Measures
 from tubecert.trusted.notes import MovedInputs, Notes
-from tubecert.trusted.rounding import count_of, inwards, joined, nearest, point_text, stated
+from tubecert.trusted.rounding import count_of, inwards, joined, nearest, stated
 from tubecert.trusted.ruler import Interval
-from tubecert.trusted.signals import limit_named, measures_whole_state, past_inputs, words
+from tubecert.trusted.signals import limit_named, measures_whole_state, operating_point_text, past_inputs, words
 from tubecert.trusted.specification import (
     broken_requirement,
     clock_of,
@@ -33,8 +33,10 @@ from tubecert.trusted.specification import (
     placed,
     rest_assumptions,
     scenario_clause,
+    tracked_axes,
     tracking_clauses,
 )
+from tubecert.trusted.terminal import Detail
 from tubecert.trusted.timing import continuous_timing, delay_in_steps, sample_time, sampled_assumptions
 
 REFUTATIONS = {
@@ -281,7 +283,7 @@ def _courses(measures: Measures) -> Iterator[str]:
 
 def _of_the_tube(measures: Measures, clauses: Iterable[str]) -> list[str]:
     """Beside envelopes, these must not be read as conditions of those."""
-    return [f"for the tube alone: {each}" if has_envelopes(measures.checked) else each for each in clauses]
+    return [type(each)(f"for the tube alone: {each}") if has_envelopes(measures.checked) else each for each in clauses]
 
 
 def coverage(measures: Measures) -> list[str]:
@@ -304,9 +306,9 @@ def conditions(measures: Measures) -> list[str]:
         return [*clauses, *_courses(measures), *limit_clauses(measures)]
     clauses += [*controller.conditions, *_actuator(measures), *disturbance_clauses(measures)]
     if point is not None:
-        inputs = f", u₀ = {point_text(point.inputs)}" if point.inputs else ""
         whose = "" if isinstance(checked.problem.plant, EquationPlant) else " that the designer notes"
-        clauses.append(f"about the operating point{whose}: x₀ = {point_text(point.states)}{inputs}")
+        values = operating_point_text(checked.problem, point, measures.notes.past_values)
+        clauses.append(Detail(f"about the operating point{whose}: {values}"))  # An assumption gives it too.
     clauses += [*_courses(measures), *_of_the_tube(measures, [*_reference(measures), *_start(measures)])]
     if measures.loop.size > checked.problem.n:
         held = ["the reference"] if measures.loop.parts[Part.REFERENCE] else []
@@ -322,13 +324,32 @@ def _span(interval: Interval) -> str:
     return f"±{high}" if low == f"-{high}" else f"{low} to {high}"
 
 
+def _entry_names(measures: Measures, name: str, size: int) -> list[str]:
+    """The signals that a given set bounds. Process noise that enters by a matrix E has numbers for names."""
+    problem, plant = measures.checked.problem, measures.checked.problem.plant
+    names = {Source.MEASUREMENT: problem.outputs, Source.LOAD: problem.inputs, "start": problem.states}.get(name, [])
+    if name == "reference":
+        names = tracked_axes(measures).names
+    elif name == Source.PROCESS and isinstance(plant, EquationPlant):
+        names = list(plant.written.disturbances) or problem.states
+    elif name == Source.PROCESS:
+        channel = next(each for each in problem.channels if each.source is Source.PROCESS)
+        names = problem.states if channel.enters.get(Port.STATE) == identity(problem.n) else []
+    return names if len(names) == size else [""] if size == 1 else [f"w{k + 1}" for k in range(size)]
+
+
 def _given_set(measures: Measures, name: str) -> str:
-    region, spans = measures.checked.problem.sets[name], list(map(_span, measures.given.get(name, [])))
+    """Process noise that does not move the past values, as it cannot, is not listed for them."""
+    problem, given = measures.checked.problem, measures.given.get(name, [])
+    names, present = _entry_names(measures, name, len(given)), problem.n - len(measures.notes.past_values)
+    if name == Source.PROCESS and measures.notes.past_values and all(span == (0, 0) for span in given[present:]):
+        given = given[:present]
+    region, spans = problem.sets[name], list(map(_span, given))
     kind = next((word for kind, word in KINDS if isinstance(region, kind)), "polyhedron")
     is_long = len(spans) > MOST_SPANS
     if not spans or (is_long and len(set(spans)) > 1):
         return f"the given {kind}"
-    listed = f"{spans[0]} in every entry" if is_long else ", ".join(spans)
+    listed = f"{spans[0]} in every entry" if is_long else ", ".join(map("{} {}".format, names, spans)).strip()
     return f"the given box ({listed})" if isinstance(region, Box) else f"the given {kind} (which spans {listed})"
 
 
@@ -365,10 +386,10 @@ def _plant_equation(problem: Problem, process: Channel | None) -> str:
     return f"{equation} and y = C x{f' + {_sensor_noise(problem)}' if problem.has_measurement_noise else ''}"
 
 
-def _plant_assumptions(problem: Problem, notes: Notes, process: Channel | None) -> list[str]:
+def _plant_assumptions(problem: Problem, notes: Notes, process: Channel | None, is_proved: bool) -> list[str]:
     plant, equation = problem.plant, _plant_equation(problem, process)
     if isinstance(plant, EquationPlant):
-        return equation_assumptions(problem, plant, notes, process is not None, _sensor_noise(problem))
+        return equation_assumptions(problem, plant, notes, process is not None, _sensor_noise(problem), is_proved)
     if isinstance(plant, SampledPlant):
         return sampled_assumptions(problem, plant, equation, process is not None)
     if isinstance(plant, KnownPlant):
@@ -377,14 +398,11 @@ def _plant_assumptions(problem: Problem, notes: Notes, process: Channel | None) 
     if plant.regressor.moves:
         d = _moves(problem)
         equation += f", where {d} is how the input moves within a step. In operation the input is held, so {d} is zero"
-    found = [
-        *form_of_plant(plant, equation, notes.operating_point is not None),
-        "The log came from that plant, with these states and inputs.",
-    ]
+    found = [*form_of_plant(plant, equation, notes.operating_point is not None), "The log came from that plant."]
     if notes.past_values:
-        found.append("The state includes past samples. Nothing older than those acts on the plant.")
+        found.append("Nothing older than the state's past samples acts on it.")
     if any(bound.row < problem.n - len(notes.past_values) - len(problem.disturbances) for bound in plant.prior.entries):
-        found.append("The model meets the problem's prior, which fixes or bounds some of its entries.")
+        found.append("The model meets the problem's prior.")
     if plant.prior.gamma is not None:
         found.append(f"The gain of −A on the measurement noise is at most {stated(plant.prior.gamma, False)}.")
     return found
@@ -402,7 +420,7 @@ def _first_steps(measures: Measures) -> Iterator[str]:
         rest = f"At rest means under a constant input{' within the range of the actuator' if is_bounded else ''}"
         if Source.PROCESS in noisy_channels(measures) and not has_log(measures.checked):
             rest += ", and with w at zero before the start"  # The rest of a log may have any w.
-        takeover = ". The controller takes over by setting its state from that input and its reading"
+        takeover = ". The controller starts from that input and its reading"
         yield f"{rest}{takeover if measures.controller.states else ''}."
         yield from rest_assumptions(measures)
     if any(not each.at_rest for each in scenarios) and (memories := _memories(measures)):
@@ -410,11 +428,8 @@ def _first_steps(measures: Measures) -> Iterator[str]:
         yield f"A scenario that does not start from rest starts with {joined(memories)} at {zero}."
 
 
-def assumptions(measures: Measures) -> list[str]:
-    """What the verdict takes on trust, as the checker read it."""
-    checked, noisy = measures.checked, noisy_channels(measures)
-    found = _plant_assumptions(checked.problem, measures.notes, noisy.get(Source.PROCESS))
-    found += disturbance_assumptions(measures)
+def _noise_assumptions(measures: Measures) -> list[str]:
+    checked, noisy, found = measures.checked, noisy_channels(measures), []
     true_output = "x" if measures_whole_state(checked.problem) else "C x"
     symbols = {Source.PROCESS: "w", Source.MEASUREMENT: f"{_sensor_noise(checked.problem)} = y − {true_output}"}
     when = "in the log and in operation" if has_log(checked) else "at every step"
@@ -428,8 +443,25 @@ def assumptions(measures: Measures) -> list[str]:
     if noise_matters:
         found += [f"There is no {source} noise." for source in NOISES if source not in noisy]
     if has_log(checked) and set(noisy) == {Source.PROCESS}:
-        found[-1] += " So x is what the sensors read, and the bound on w must cover their errors too."
-    return [*found, *_first_steps(measures), *measures.controller.assumptions]
+        found[-1] += " So x is what the sensors read, and w must cover their errors."
+    return found
+
+
+def assumption_topics(measures: Measures) -> tuple[tuple[str, ...], ...]:
+    """What the verdict takes on trust, as the checker read it: of the plant, the noise, the start and the code."""
+    checked, process = measures.checked, noisy_channels(measures).get(Source.PROCESS)
+    plant = _plant_assumptions(checked.problem, measures.notes, process, checked.verdict is Verdict.PROVED)
+    topics = plant, disturbance_assumptions(measures), _noise_assumptions(measures), _first_steps(measures)
+    return tuple(map(tuple, (*topics, measures.controller.assumptions)))
+
+
+def assumptions(measures: Measures) -> list[str]:
+    return [text for topic in assumption_topics(measures) for text in topic]
+
+
+def _is_in_own_values(problem: Problem) -> bool:
+    """Whether a specification says nothing in deviations: its scenarios start from rest, and have set points."""
+    return all(each.at_rest and each.to is not None for each in problem.scenarios)
 
 
 def noted_assumptions(measures: Measures) -> list[str]:
@@ -437,7 +469,7 @@ def noted_assumptions(measures: Measures) -> list[str]:
     notes, found = measures.notes, []
     has_no_tube = is_specification(measures.checked) or measures.checked.claim.control is not None
     if notes.bound_is_from_log:
-        found.append("The noise bound was taken from the log itself. It is an assumption: later noise may exceed it.")
+        found.append("The noise bound was taken from the log: later noise may exceed it.")
     if notes.step is not None and has_no_tube:
         samples = f"{notes.every:,} logged samples, or " if notes.every > 1 else ""
         time = f"{nearest(notes.step)} {notes.time_unit or 'on the clock of the log'}"
@@ -447,18 +479,20 @@ def noted_assumptions(measures: Measures) -> list[str]:
     if notes.moved_inputs is MovedInputs.AVERAGED:
         steps = "a step" if notes.averaged_steps is None else count_of(notes.averaged_steps, "step")
         found.append(
-            f"Where the logged input moved within {steps}, it was averaged. The plant is assumed to respond to the "
-            'average as to a held input, which can be far from true; moved_inputs = "exact" needs no such assumption.'
+            f"Where the logged input moved within {steps}, it was averaged: that the plant responds as to a held input "
+            "is assumed, and can be far from true."
         )
     elif notes.moved_inputs is MovedInputs.UNRECORDED:
         found.append("The logged input was held over each step, or acted as its average does. No note says which.")
     if (point := notes.operating_point) and not isinstance(measures.loop.plant, EquationPlant):
-        inputs = f" and u₀ = {point_text(point.inputs)}" if point.inputs else ""
+        values = operating_point_text(measures.checked.problem, point, notes.past_values)
         shifted = "The model, the tube and the constraints are"
         shifted = "The model and the certificate's sets are" if has_no_tube else shifted
-        found.append(f"{shifted} in deviations from the operating point x₀ = {point_text(point.states)}{inputs}.")
+        found.append(f"{shifted} in deviations from the operating point {values}.")
         if Block.CONSTANT not in measures.checked.problem.regressor.blocks:
             found.append("That point is an exact equilibrium: without noise, the plant rests there.")
+        elif is_specification(measures.checked) and _is_in_own_values(measures.checked.problem):
+            found[-1] = Detail(found[-1])  # With an offset, the point is then no more than an origin.
     return found
 
 

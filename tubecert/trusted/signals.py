@@ -10,6 +10,7 @@ from certify.loop.limits import Limit, OutputLimit, Quantity, Wire
 from certify.problem import Problem
 from certify.sets import ConvexSet, origin
 from tubecert.trusted.notes import OperatingPoint
+from tubecert.trusted.rounding import nearest
 
 MEASURED_OUTPUT = "measured_output"
 
@@ -97,6 +98,15 @@ def state_axes(problem: Problem, point: OperatingPoint | None, controller: list[
         return Axes("state", names, None)
     set_points = [apply(problem.C, point.states)[k] for k in tracked]
     return Axes("state", names, [*point.states, *[ZERO] * len(controller), *point.inputs * lags, *set_points])
+
+
+def operating_point_text(problem: Problem, point: OperatingPoint, past_values: Sequence[int]) -> str:
+    """As in "x₀ = (level 5) and u₀ = (inflow 0.42)". A past value that has its signal's point is left out."""
+    values, first = [*point.states, *point.inputs], problem.n - len(past_values)
+    repeated = {k for k, source in enumerate(past_values, first) if values[k] == values[source]}
+    entries = [f"{name} {nearest(value)}" for name, value in zip(problem.states + problem.inputs, values, strict=True)]
+    states = ", ".join(entries[k] for k in range(problem.n) if k not in repeated)
+    return f"x₀ = ({states})" + (f" and u₀ = ({', '.join(entries[problem.n :])})" if problem.m else "")
 
 
 def past_inputs(loop: Loop) -> int:

@@ -3,7 +3,7 @@
 Whatever is proved is rounded outwards, and whatever is assumed inwards. proofs/envelope.md has the exact statements.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from certify.loop.scenario import Scenario
 from certify.sets import Box
 from tubecert.trusted.law import stated_step
 from tubecert.trusted.measures import Measures
-from tubecert.trusted.rounding import count_of, inwards, joined, short_above, short_span, stated
+from tubecert.trusted.rounding import count_of, inwards, joined, short_above, short_span, shortly_inwards, stated
 from tubecert.trusted.ruler import Interval
 from tubecert.trusted.signals import Axes, ends_of, words
 from tubecert.trusted.terminal import one_line
@@ -94,16 +94,16 @@ def hull(steps: Sequence[Bounds]) -> Bounds:
     return Bounds(list(map(min, zip(*lowers, strict=True))), list(map(max, zip(*uppers, strict=True))))
 
 
-def _allowed(span: Interval, origin: Rational) -> str:
-    low, high = inwards(*(None if end is None else end + origin for end in span))
+def _allowed(span: Interval, origin: Rational, ends: Callable[..., tuple[str, str]] = inwards) -> str:
+    low, high = ends(*(None if end is None else end + origin for end in span))
     return f"at {low}" if span[0] == span[1] else f"between {low} and {high}"
 
 
-def placed(axes: Axes, spans: Sequence[Interval]) -> str:
+def placed(axes: Axes, spans: Sequence[Interval], ends: Callable[..., tuple[str, str]] = inwards) -> str:
     """A box that is assumed, as in "level between 1 and 2 and flow at 0"."""
     origin = axes.origin or [ZERO] * len(spans)
     entries = zip(axes.names, spans, origin, strict=True)
-    return joined([f"{name} {_allowed(span, value)}" for name, span, value in entries])
+    return joined([f"{name} {_allowed(span, value, ends)}" for name, span, value in entries])
 
 
 def _placed_in(measures: Measures, name: str, axes: Axes) -> str:
@@ -146,10 +146,8 @@ def scenario_clause(measures: Measures, index: int) -> str:
 def tracking_clauses(measures: Measures, tracking: Tracking) -> Iterator[str]:
     start = placed(tracked_axes(measures), list(zip(*ends_of(tracking.start), strict=True)))
     yield f"when the controller takes over at rest with {start}, under any {_set_points(measures, 'reference')}"
-    yield (
-        "where the set point may change any number of times, each time at least "
-        f"{count_of(tracking.after, 'step')} after the takeover or its last change"
-    )
+    wait = count_of(tracking.after, "step")
+    yield f"where the set point is kept for at least {wait} after the takeover or its last change"
 
 
 def rest_axes(measures: Measures) -> Axes:
@@ -160,10 +158,21 @@ def rest_axes(measures: Measures) -> Axes:
 
 
 def rest_box(measures: Measures, rest: Bounds) -> str:
-    """A nonlinear plant may have other rests with the same outputs, of which nothing is claimed."""
-    if len(rest.lower) > 2 * MOST_NAMED:
+    """A nonlinear plant may have other rests with the same outputs, of which nothing is claimed.
+
+    At rest a past value equals its signal. So its bounds are put on that signal, which is named once.
+    """
+    axes, past_values = rest_axes(measures), measures.notes.past_values
+    spans = dict(enumerate(zip(*rest, strict=True)))
+    for k, source in reversed(list(enumerate(past_values, measures.checked.problem.n - len(past_values)))):
+        low, high = max(spans[k][0], spans[source][0]), min(spans[k][1], spans[source][1])
+        if low <= high:
+            spans[source] = low, high
+            del spans[k]
+    if len(spans) > 2 * MOST_NAMED:
         return "its states and inputs within the certificate's `rest`"
-    return placed(rest_axes(measures), list(zip(*rest, strict=True)))
+    origin = axes.origin and [axes.origin[k] for k in spans]
+    return placed(Axes(axes.noun, [axes.names[k] for k in spans], origin), list(spans.values()), shortly_inwards)
 
 
 def rest_assumptions(measures: Measures) -> Iterator[str]:

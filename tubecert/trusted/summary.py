@@ -10,7 +10,8 @@ from tubecert.trusted.cautions import cautions_of
 from tubecert.trusted.measures import Measures
 from tubecert.trusted.rounding import NEAREST_DIGITS, STATED_DIGITS, float_above, float_below, nearest_float, rounded
 from tubecert.trusted.ruler import Interval
-from tubecert.trusted.sentences import all_assumptions, assumptions, conditions, has_log, noted_assumptions
+from tubecert.trusted.screen_tables import screen_tables
+from tubecert.trusted.sentences import all_assumptions, assumption_topics, conditions, has_log, noted_assumptions
 from tubecert.trusted.signals import Axes, ends_of
 from tubecert.trusted.specification import (
     absolute,
@@ -43,7 +44,8 @@ def body_of(measures: Measures, figures: MethodFigures) -> Body:
         conditions=tuple(conditions(measures)),
         cautions=cautions_of(measures),
         tables=(*claim_tables(measures), *_method_tables(figures)),
-        assumptions=tuple(assumptions(measures)),
+        screen_tables=(*screen_tables(measures), *_method_tables(figures)),
+        topics=assumption_topics(measures),
         noted=tuple(noted_assumptions(measures)),
     )
 

@@ -1,4 +1,4 @@
-"""The claim in numbers, as tables of text. The terminal and the page print the same ones."""
+"""The claim in numbers, as tables of text. The page and `--verbose` print the same ones."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -25,11 +25,9 @@ MOST_COLUMNS = 6  # What fits across a printed page.
 MOST_ENTRIES = 1024  # Of a matrix that is worth printing: 32 × 32.
 EXAMPLE_DIGITS = 20  # A counterexample may turn on the last bit of a float.
 FROM_THE_PROOF = "These are the proof's own bounds, which may be slack: the exact values take too long to compute."
-THROUGH_THE_CLIP = "These are the proof's own bounds, which may be slack."
+MAY_BE_SLACK = "These are the proof's own bounds, which may be slack."
 BETWEEN_SAMPLES = "These hold between the samples too. They are the proof's own bounds, which may be slack."
-OUTER_BOUNDS = (
-    "These are the claim's outer bounds on the tube, which is not listed. A state within them need not be in the tube."
-)
+OUTER_BOUNDS = "These are outer bounds on the tube. A state within them need not be in the tube."
 POINTS = {
     "start": "start",
     "reference": "reference",
@@ -60,7 +58,7 @@ def _provenance(measures: Measures, figure: str) -> str:
         return ""
     if measures.checked.ledger.between is not None and figure in ("ranges", "margins"):
         return BETWEEN_SAMPLES
-    return THROUGH_THE_CLIP if measures.loop.saturates else FROM_THE_PROOF
+    return MAY_BE_SLACK if measures.loop.saturates else FROM_THE_PROOF
 
 
 def matrix_tables(named: NamedMatrix, width: int = MOST_COLUMNS) -> Iterator[Table]:
@@ -76,7 +74,7 @@ def matrix_tables(named: NamedMatrix, width: int = MOST_COLUMNS) -> Iterator[Tab
         yield Table(title, ["", *named.columns[part]], [[name, *map(nearest, row[part])] for name, row in rows])
 
 
-def _equations(measures: Measures) -> Iterator[Table]:
+def equation_tables(measures: Measures) -> Iterator[Table]:
     """For a log, whose signals have names and units of their own."""
     checked, controller = measures.checked, measures.controller
     if not has_log(checked) or controller.follows_plan:
@@ -113,7 +111,7 @@ def _shape(region: ConvexSet, polyhedron: str) -> str:
     return "an ellipsoid" if isinstance(region, Ellipsoid) else "a polytope"
 
 
-def _shifted(interval: Interval, origin: Rational) -> Interval:
+def shifted(interval: Interval, origin: Rational) -> Interval:
     low, high = interval
     return None if low is None else low + origin, None if high is None else high + origin
 
@@ -125,8 +123,12 @@ def span_rows(axes: Axes, spans: Sequence[Interval], *, proved: bool) -> list[li
     if origin is None:
         return [[axes.noun, "from", "to"], *rows]
     for row, span, value in zip(rows, spans, origin, strict=True):
-        row += [nearest(value), *ends(*_shifted(span, value))]
+        row += [nearest(value), *ends(*shifted(span, value))]
     return [[axes.noun, "deviation from", "to", "operating point", "value from", "to"], *rows]
+
+
+def tube_title(tube: ConvexSet) -> str:
+    return f"Tube: {_shape(tube, 'a polytope')}"
 
 
 def _tube(measures: Measures, tube: ConvexSet) -> Table:
@@ -142,10 +144,10 @@ def _tube(measures: Measures, tube: ConvexSet) -> Table:
         inner_note = "The last column bounds the half-width of any invariant tube for this closed loop."
     outer_note = OUTER_BOUNDS if isinstance(tube, ImplicitTube) else ""
     note = _note(outer_note, measures.controller.scope, inner_note, _provenance(measures, "half_widths"))
-    return Table(f"Tube: {_shape(tube, 'a polytope')}", header, rows, note)
+    return Table(tube_title(tube), header, rows, note)
 
 
-def _start(measures: Measures, tube: ImplicitTube) -> Iterator[Table]:
+def start_tables(measures: Measures, tube: ImplicitTube) -> Iterator[Table]:
     """Where an implicit tube begins, if the problem has no start set."""
     if starts_at_zero(tube):
         return
@@ -195,7 +197,7 @@ def _planning_set(measures: Measures, planning: PlanningSet) -> Table:
     return Table(title, header, rows, "This set is a single point: it leaves the plan no choice." if is_point else "")
 
 
-def _figures(measures: Measures) -> Iterator[Table]:
+def figure_tables(measures: Measures) -> Iterator[Table]:
     claim, rows = measures.checked.claim, []
     is_proved = measures.checked.verdict is Verdict.PROVED
     if claim.gamma is not None:
@@ -228,12 +230,12 @@ def _meaning_of_excess(measures: Measures, example: Counterexample) -> str:
     return "the distance past the worst facet, over that facet's 1-norm"
 
 
-def _counterexample(measures: Measures, example: Counterexample) -> Table:
+def _counterexample(measures: Measures, example: Counterexample, digits: int) -> Table:
     titles = dict(POINTS)
     if example.kind is not Violation.CONTRACTION:
         titles["state"] = held_signal(measures)
     points = {titles[name]: point for name, point in example.points.items()} | {"outcome": example.outcome}
-    rows = [[title, point_text(point, EXAMPLE_DIGITS)] for title, point in points.items()]
+    rows = [[title, point_text(point, digits)] for title, point in points.items()]
     rows.append(["excess", f"at least {rounded(example.excess, False)}: {_meaning_of_excess(measures, example)}"])
     deviations = "These are deviations from the operating point." if measures.notes.operating_point else ""
     note = _note(deviations, "The certificate and --json have it exactly.")
@@ -252,22 +254,20 @@ def _first_points(measures: Measures, run: Run) -> Iterator[list[str]]:
         yield [title, ", ".join(f"{each} = {nearest(value)}" for each, value in zip(axes.names, values, strict=True))]
 
 
-def _run(measures: Measures, run: Run) -> Table:
-    rows = [[POINTS[name], point_text(point, EXAMPLE_DIGITS)] for name, point in run.first.items()]
+def _run(measures: Measures, run: Run, digits: int) -> Table:
+    rows = [[POINTS[name], point_text(point, digits)] for name, point in run.first.items()]
     if run.scenario is not None:
         rows = list(_first_points(measures, run))
     if run.origin is Origin.STEADY:
         rows.append(
             ["start", "the steady state under the first value of each signal, which every bounded invariant tube holds"]
         )
-    rows += [
-        [f"parameter {one_line(name)}", point_text([value], EXAMPLE_DIGITS)] for name, value in run.parameters.items()
-    ]
+    rows += [[f"parameter {one_line(name)}", point_text([value], digits)] for name, value in run.parameters.items()]
     for name, values in run.signals.items():
         if any(map(any, values)):
             is_constant = all(value == values[0] for value in values)
             course = "throughout" if is_constant else "at first, and then other values within its set"
-            rows.append([POINTS[name], f"{point_text(values[0], EXAMPLE_DIGITS)} {course}"])
+            rows.append([POINTS[name], f"{point_text(values[0], digits)} {course}"])
     meaning = "the distance past a facet or a tangent of the set, over its normal's 1-norm"
     meaning = "beyond what is required" if run.kind in (Violation.WITHIN, Violation.OVERSHOOT) else meaning
     rows.append(["excess", f"at least {rounded(run.excess, False)}: {meaning}"])
@@ -276,8 +276,17 @@ def _run(measures: Measures, run: Run) -> Table:
     return Table("Counterexample: a run", [], rows, _note(deviations, "The certificate has every value exactly."))
 
 
+def refutation_tables(measures: Measures, digits: int) -> Iterator[Table]:
+    """A number of more than so many digits is rounded, and marked."""
+    claim = measures.checked.claim
+    if claim.run is not None:
+        yield _run(measures, claim.run, digits)
+    elif claim.counterexample is not None:
+        yield _counterexample(measures, claim.counterexample, digits)
+
+
 def law_tables(measures: Measures) -> Iterator[Table]:
-    yield from _equations(measures)
+    yield from equation_tables(measures)
     for gain in measures.controller.gains:
         yield from matrix_tables(gain)
 
@@ -304,18 +313,15 @@ def claim_tables(measures: Measures) -> Iterator[Table]:
         yield from law_tables(measures)
     elif tuning is not None:
         yield from matrix_tables(tuning, len(tuning.columns))
-    if claim.run is not None:
-        yield _run(measures, claim.run)
-    elif claim.counterexample is not None:
-        yield _counterexample(measures, claim.counterexample)
-    elif claim.tube is not None:
+    yield from refutation_tables(measures, EXAMPLE_DIGITS)
+    if claim.tube is not None and not claim.refutes:
         yield _tube(measures, claim.tube)
         if isinstance(claim.tube, ImplicitTube):
-            yield from _start(measures, claim.tube)
+            yield from start_tables(measures, claim.tube)
         yield from _ranges(measures)
         yield from _saturation(measures)
         for limit in measures.loop.tube_limits:
             if isinstance(limit.region, Polyhedron):
                 yield _margins(measures, limit.quantity, limit.region)
         yield from (_planning_set(measures, planning) for planning in measures.controller.planning)
-    yield from _figures(measures)
+    yield from figure_tables(measures)

@@ -67,8 +67,15 @@ def show_traceback(bug: BaseException) -> None:
 
 
 class _Progress(logging.Handler):
+    """A search that goes round again says nothing new, so a line is not repeated at once."""
+
+    last = ""
+
     def emit(self, record: logging.LogRecord) -> None:
-        tell(f"tubecert: {one_line(record.getMessage())}")
+        line = f"tubecert: {one_line(record.getMessage())}"
+        if line != self.last:
+            tell(line)
+        self.last = line
 
 
 def show_progress(level: int) -> None:
@@ -76,6 +83,13 @@ def show_progress(level: int) -> None:
     logger = logging.getLogger("tubecert")
     logger.handlers, logger.propagate = [_Progress()], False
     logger.setLevel(level)
+
+
+class Detail(str):
+    """Text that a terminal shows only with `--verbose`: it repeats another line, or nobody has to act on it.
+
+    A warning, a caution, a condition or an assumption may be one only if another line on the screen says as much.
+    """
 
 
 class WarningNote(str):
@@ -93,6 +107,5 @@ class WarningNote(str):
 def log_notes(notes: Iterable[str]) -> None:
     """Pass on what a reader or a search has remarked: a warning as such, and all else as progress."""
     for note in notes:
-        logging.getLogger("tubecert").log(
-            logging.WARNING if isinstance(note, WarningNote) else logging.INFO, "%s", note
-        )
+        level = logging.DEBUG if isinstance(note, Detail) else logging.INFO
+        logging.getLogger("tubecert").log(logging.WARNING if isinstance(note, WarningNote) else level, "%s", note)

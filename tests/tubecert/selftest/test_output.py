@@ -17,7 +17,7 @@ from tubecert.oracle.nonlinear.plants import is_nonlinear
 from tubecert.selftest import dressing
 from tubecert.selftest.case import Case, reviews
 from tubecert.selftest.forgery import Forgery
-from tubecert.selftest.output import review_fields, review_page, review_terminal
+from tubecert.selftest.output import review_fields, review_page, review_screen, review_terminal
 from tubecert.selftest.output.checks import NUMBER, numbers_in
 from tubecert.selftest.output.sentences import FIXED
 from tubecert.trusted import measures, rounding, sentences, summary
@@ -106,7 +106,8 @@ def test_no_number_of_the_terminal_or_the_page_can_change_unnoticed(name):
     page = page_of(answer, Request(), pictures=False)
     # The stability margins are marked as not proved, and the oracle has no opinion of them.
     markup = r"(?s)<style>.*?</style>|<h3>Stability margins.*?</table>|<[^>]*>|&#\d+;"
-    for review, text in ((review_terminal, output_of(answer).text), (review_page, page)):
+    texts = {review_screen: output_of(answer).text, review_terminal: output_of(answer, verbose=True).text}
+    for review, text in (texts | {review_page: page}).items():
         changed = list(with_each_number_changed(text, markup))
         assert len(changed) >= 5
         assert [number for number, wrong in changed if not review(figures, wrong).faults] == []
@@ -125,8 +126,9 @@ def test_no_number_of_the_json_can_change_unnoticed(name):
 def test_a_number_that_no_check_accounts_for_is_a_fault():
     statement = stored("proved/known_model")
     answer, figures = examine(unsigned(statement)), Figures(statement)
-    output, page = output_of(answer), page_of(answer, Request(), pictures=False)
+    output, page = output_of(answer, verbose=True), page_of(answer, Request(), pictures=False)
     for review in (
+        review_screen(figures, f"{output_of(answer).text}\nIt settles in 12 steps."),
         review_terminal(figures, f"{output.text}\nIt settles in 12 steps."),
         review_terminal(figures, f"{output.text}\nSettling\n  x1  12"),
         review_page(figures, page.replace("</main>", "<p>It settles in 12 steps.</p></main>")),

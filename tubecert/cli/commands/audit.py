@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from certify import Invalid
+from synthesis.errors import Cause
 from tubecert.api import audit
+from tubecert.cli.next_command import file_word, followed_by, without_flags
 from tubecert.cli.searches import SUFFIX, add_search_options, certificate_destination, saved_output, search_options
 from tubecert.jobs.signing import signing_key_file
 from tubecert.processes import ChildFailed, Pool
@@ -42,6 +44,7 @@ class _Job:
     target: Destination | None
     stem: Path | None
     inputs: tuple[str, ...]
+    verbose: bool
 
     def run(self) -> Output:
         is_saved = self.target is not None or self.stem is not None
@@ -51,7 +54,7 @@ class _Job:
             plain = Destination(self.stem, SUFFIX, self.inputs)
             repaired = Destination(self.stem, REPAIRED_SUFFIX, self.inputs) if self.repair else None
         result = audit(self.problem, repair=self.repair, **options)
-        return saved_output(result, self.problem, repaired if "repair" in result.details else plain)
+        return saved_output(result, self.problem, repaired if "repair" in result.details else plain, self.verbose)
 
     def run_among_others(self) -> Output:
         """A failure is this problem's result, and does not stop the rest."""
@@ -80,7 +83,8 @@ def _distinct_stems(problems: list[str]) -> list[str]:
 def _jobs(arguments: Namespace) -> list[_Job]:
     problems, output, options = arguments.problems, arguments.output, search_options(arguments)
     if output is not None and len(problems) == 1 and not os.path.isdir(output):
-        return [_Job(problems[0], arguments.repair, options, certificate_destination(problems[0], output), None, ())]
+        target = certificate_destination(problems[0], output)
+        return [_Job(problems[0], arguments.repair, options, target, None, (), arguments.verbose)]
     folder = None
     if output is not None or arguments.repair:
         folder = Path(output or ".")
@@ -88,9 +92,10 @@ def _jobs(arguments: Namespace) -> list[_Job]:
             folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise Invalid(f"with several problems -o is a folder, and {folder} cannot be: {error.strerror}") from None
+    stems = [None if folder is None else folder / stem for stem in _distinct_stems(problems)]
     return [
-        _Job(problem, arguments.repair, options, None, None if folder is None else folder / stem, tuple(problems))
-        for problem, stem in zip(problems, _distinct_stems(problems), strict=True)
+        _Job(problem, arguments.repair, options, None, stem, tuple(problems), arguments.verbose)
+        for problem, stem in zip(problems, stems, strict=True)
     ]
 
 
@@ -122,7 +127,25 @@ def _summary(problems: list[str], outputs: list[Output]) -> Output:
     verdict = max((output.fields["verdict"] for output in outputs), key=EXIT_CODES.__getitem__)
     results = [{"problem": problem} | output.fields for problem, output in zip(problems, outputs, strict=True)]
     fields = {"verdict": verdict, "message": message, "results": results}
-    return Output(fields, "\n".join([*texts, message, *table(rows)]), EXIT_CODES[verdict])
+    return Output(fields, "\n".join([*texts, message, *table(rows)]), EXIT_CODES[verdict], is_prose=True)
+
+
+def _with_next_command(output: Output, arguments: Namespace) -> Output:
+    """A tube that is not proved is to be repaired, and one that is proved needs a certificate before a report."""
+    (problem,), fields = arguments.problems, output.fields
+    if not os.path.isfile(problem):  # A pipe cannot be read again.
+        return output
+    if fields.get("cause") == Cause.TIME_LIMIT:
+        return followed_by(output, list(without_flags(arguments.words, "--time-limit")))
+    has_set = fields.get("claim", {}).keys() & {"P", "tube"} != {"P"}  # A Lyapunov claim alone has no repair.
+    if fields["verdict"] != Status.PROVED and has_set and not arguments.repair:
+        return followed_by(output, [*without_flags(arguments.words, "-o", "--output"), "--repair"])
+    if "claim" not in fields:
+        return followed_by(output, arguments.words, "once you have changed the problem")
+    if "certificate" not in fields:
+        words = [*arguments.words, "-o", file_word(f"{Path(problem).stem}{SUFFIX}")]
+        return followed_by(output, words, "for a certificate")
+    return output
 
 
 def run(arguments: Namespace) -> Output:
@@ -130,7 +153,7 @@ def run(arguments: Namespace) -> Output:
         raise Invalid(f"--jobs must be at least 1, not {arguments.jobs}")
     jobs = _jobs(arguments)
     if len(jobs) == 1:
-        return jobs[0].run()
+        return _with_next_command(jobs[0].run(), arguments)
     if jobs[0].stem is not None:
         # Made here, once, so that the workers do not race to make the per-user key.
         signing_key_file(arguments.key, not arguments.unsigned)

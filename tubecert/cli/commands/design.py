@@ -1,3 +1,4 @@
+import os
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,17 +10,25 @@ from certify import Invalid
 from certify.format.numbers import parse_number
 from certify.format.problem import CONTROL_INVARIANT
 from certify.loop.implementation import NumberType
-from synthesis.errors import require_enough_inputs
-from tubecert.api import design
+from synthesis.errors import Cause, require_enough_inputs
+from tubecert.api import ADVISED_CAUSES, design
+from tubecert.cli.next_command import file_word, followed_by, without_flags
 from tubecert.cli.searches import add_search_options, certificate_destination, saved_output, search_options
 from tubecert.jobs.designing import METHODS
 from tubecert.jobs.log_options import add_log_options, log_options, numbers_in
 from tubecert.read.formats.json_logs import is_problem_file
 from tubecert.read.numbers import counted
 from tubecert.result import Result
+from tubecert.trusted.answer import Status
 from tubecert.trusted.output import Output
 from tubecert.trusted.terminal import one_line
 from tubecert.write.files import Destination, is_stream, scratch_name, write_new
+
+# The flags without which a log's columns could not be read.
+READING_FLAGS = (
+    *("states", "inputs", "disturbances", "next_states", "time", "experiment"),
+    *("variable", "decimal", "align", "resample", "missing"),
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -131,13 +140,40 @@ def _fixed(arguments: Namespace) -> dict[str, Any]:
     return fixed
 
 
-def _saved(result: Result, problem: str, certificate: Destination) -> Output:
-    written = result.details.get("problem_file")
-    output = saved_output(result, written or problem, certificate)
-    if written is None:
+def _inspection(arguments: Namespace) -> list[str]:
+    """The command that looks at the same log, with the same columns."""
+    words = ["inspect", *map(file_word, arguments.problem)]
+    for key in READING_FLAGS:
+        value = getattr(arguments, key)
+        labels = value if isinstance(value, list) else [] if value is None else ["false" if value is False else value]
+        words += [f"--{key.replace('_', '-')}", *map(str, labels)] if labels else []
+    return words
+
+
+def _after_a_search(output: Output, arguments: Namespace) -> Output:
+    """With the next command, if that is not about a certificate."""
+    fields, again = output.fields, list(without_flags(arguments.words, "--problem-file"))
+    if not all(map(os.path.isfile, arguments.problem)):  # A pipe cannot be read again.
         return output
-    gap = "\n" if "certificate" in output.fields else "\n\n"
-    return Output(output.fields, f"{output.text}{gap}Problem file: {one_line(written)}", output.code)
+    if "suggestion" in fields:
+        return followed_by(output, [*again, "--terms", fields["suggestion"]["term"]])
+    if fields["verdict"] != Status.UNDECIDED:
+        return output
+    if fields.get("cause") == Cause.TIME_LIMIT:
+        return followed_by(output, list(without_flags(again, "--time-limit")))
+    if arguments.states is not None:
+        return followed_by(output, _inspection(arguments), "to see what the log holds")
+    if arguments.no_advice and fields.get("cause") in ADVISED_CAUSES:
+        return followed_by(output, [word for word in again if word != "--no-advice"], "to try what would help")
+    return followed_by(output, again, "once you have changed the problem")
+
+
+def _saved(result: Result, arguments: Namespace, certificate: Destination) -> Output:
+    written = result.details.get("problem_file")
+    output = saved_output(result, written or arguments.problem[0], certificate, arguments.verbose)
+    if written is not None:
+        output = output.with_last_line(f"Problem file: {one_line(written)}")
+    return _after_a_search(output, arguments)
 
 
 def run(arguments: Namespace) -> Output:
@@ -155,7 +191,7 @@ def run(arguments: Namespace) -> Output:
         design, arguments.problem if others else name, states=states, inputs=inputs, fixed=fixed, **options
     )
     if states is None or problem_file is not None:
-        return _saved(search(problem_file=problem_file), name, certificate)
+        return _saved(search(problem_file=problem_file), arguments, certificate)
 
     # Another run may take any name meanwhile, so the problem file gets its own only after the search.
     folder = Path() if is_stream(certificate.path) else certificate.path.parent
@@ -172,4 +208,4 @@ def run(arguments: Namespace) -> Output:
     finally:
         if draft.exists():
             draft.unlink()
-    return _saved(result, name, certificate)
+    return _saved(result, arguments, certificate)

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 from certify import Invalid
 from tubecert.cli.commands.verify import add_trust_options
+from tubecert.cli.next_command import demands_of, given_file, to_report
 from tubecert.trusted.answer import EXIT_CODES, Status
 from tubecert.trusted.body import Body
 from tubecert.trusted.findings import Caution
 from tubecert.trusted.output import Output
+from tubecert.trusted.screen import screen_lines
 from tubecert.trusted.sentences import UNEXPLAINED, may_be_vacuous
 from tubecert.trusted.terminal import one_line, tell
 from tubecert.trusted.verifying import examine
@@ -29,10 +31,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def _output(verdict: Status, message: str, cautions: Sequence[Caution] = (), **fields: object) -> Output:
-    lines = [f"{verdict.upper()}: {message}", *Body(cautions=tuple(cautions)).lines()]
+    lines = screen_lines(f"{verdict.upper()}: {message}", Body(cautions=tuple(cautions)))
     fields |= {"cautions": [caution.text for caution in cautions]}
     return Output(
-        {"verdict": verdict, "message": message} | fields, "\n".join(map(one_line, lines)), EXIT_CODES[verdict]
+        {"verdict": verdict, "message": message} | fields, "\n".join(lines), EXIT_CODES[verdict], is_prose=True
     )
 
 
@@ -56,7 +58,8 @@ def run(arguments: Namespace) -> Output:
         note = f"The {claimed} and the limits are proved for this very code, under the assumptions in its header."
         if may_be_vacuous(answer.checked):
             note += f" But {UNEXPLAINED}, so the claim may be vacuous."
-        return _output(Status.PROVED, f"wrote {source} and {header}. {note}", cautions, file=path, header=header)
+        output = _output(Status.PROVED, f"wrote {source} and {header}. {note}", cautions, file=path, header=header)
+        return to_report(output, arguments.certificate, [*demands_of(arguments), *given_file("--code", source)])
     if not arguments.dsse:
         exported = write_tube(answer.checked, path)
         verdict = Status.PROVED if exported.proved else Status.UNDECIDED

@@ -2,8 +2,10 @@ from argparse import ArgumentParser, Namespace
 
 from certify import Invalid
 from tubecert.cli.commands.verify import add_review_options, add_trust_options, verified
+from tubecert.cli.next_command import demands_of, to_code
 from tubecert.examination.cautions import examined_again
 from tubecert.trusted.answer import Answer, Status
+from tubecert.trusted.c_code import covers_code
 from tubecert.trusted.output import Output, output_of
 from tubecert.write.report.page import Request, require_page, write_page
 
@@ -26,4 +28,7 @@ def run(arguments: Namespace) -> Output:
         verdict = Status.INVALID if isinstance(error, Invalid) else Status.ERROR
         write_page(Answer(verdict, str(error)), path, request)
         raise
-    return output_of(answer).naming_file("report", path)
+    output = output_of(answer, arguments.verbose).naming_file("report", path)
+    if answer and answer.checked is not None and covers_code(answer.checked) and arguments.code is None:
+        return to_code(output, arguments.certificate, demands_of(arguments))
+    return output

@@ -1,6 +1,7 @@
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
+from tubecert.cli.next_command import demands_of, given_file, to_report
 from tubecert.trusted.answer import Answer
 from tubecert.trusted.output import Output, output_of
 from tubecert.trusted.verifying import read_certificate, read_demands, verify_certificate
@@ -41,4 +42,7 @@ def run(arguments: Namespace) -> Output:
         from tubecert.crosscheck import cross_checked
 
         answer = cross_checked(answer)
-    return output_of(answer)
+    output = output_of(answer, arguments.verbose)
+    if answer.checked is None:
+        return output
+    return to_report(output, arguments.certificate, [*demands_of(arguments), *given_file("--code", arguments.code)])

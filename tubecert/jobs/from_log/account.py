@@ -17,14 +17,15 @@ from tubecert.jobs.from_log.trial import NoiseBound, Trial
 from tubecert.read.logs.recipe import MovedInputs
 from tubecert.read.numbers import counted, to_exact
 from tubecert.result import Result
-from tubecert.trusted.terminal import one_line
+from tubecert.trusted.findings import Concern
+from tubecert.trusted.terminal import Detail, one_line
 from tubecert.write.shell import command_line
 
 RUNNERS_UP = 3
 LINE_WIDTH = 116
 CHOSEN_KEYS = ("missing", "skip", "every", "overlap", "moved_inputs", "lags", "delay", "operating_point", "offset")
 
-HOLDS_ONE_POINT = "This law holds one point. For one that follows set points with no offset, add --set-points LOW HIGH."
+HOLDS_ONE_POINT = "This law holds one point. To follow set points with no offset, add --set-points LOW HIGH."
 
 _MOVED_INPUTS = {
     None: "a step is one row, within which no input moves",
@@ -58,6 +59,8 @@ def _shares(merit: Merit) -> str:
     fault = ", but next to no feedback" if merit.is_idle else ""
     if merit.destabilises:
         fault = ", but unstable on a richer model"
+    if merit.follows:  # On the way to a set point the whole actuator may be used, so its share says nothing.
+        return f"with a band of {percent(merit.tube)} of the logged range{fault}"
     return f"with outputs {percent(merit.tube)} and inputs {percent(merit.effort)} of the logged ranges{fault}"
 
 
@@ -108,17 +111,30 @@ def _reasons(request: LogRequest, survey: Survey, trial: Trial) -> dict[str, str
     }
 
 
-def _bound_account(bound: NoiseBound, every: int) -> str:
+def _bound_account(bound: NoiseBound) -> str:
     text = f"The noise bound ({_numbers(bound.box)}) is taken from the log: at least {ROOM} times the least it allows. "
     if bound.test is not None:
         text += (
             f"The first {1 - HELD_BACK:.0%} of the log alone give the bound ({_numbers(bound.test.bound)}), "
             f"which their model broke in {bound.test.failures:,} of the steps held back. "
         )
-    return (
-        f"{text}{supported_rate(bound.test)} The log is too short to show a disturbance that comes less often than "
-        f"once in {max(bound.transitions // every, 1):,} steps."
-    )
+    return text.rstrip()
+
+
+def _too_rare(bound: NoiseBound, every: int) -> str:
+    steps = max(bound.transitions // every, 1)
+    return f"The log is too short to show a disturbance that comes less often than once in {steps:,} steps."
+
+
+def _on_the_screen(final: Trial) -> list[str]:
+    """What a user must know of a proved design, and its cautions do not say."""
+    lines = _remedies(final)
+    if final.bound is not None:
+        is_said = any(caution.kind is Concern.BOUND_UNTESTED for caution in final.result._body.cautions)
+        rate = [] if is_said else [supported_rate(final.bound.test)]
+        rare = _too_rare(final.bound, final.attempt.candidate.structure.every)
+        lines.append(" ".join(["Of the noise bound:", *rate, rare]) if rate else rare)
+    return lines + ([] if final.is_a_guard or "reference" in final.sections else [HOLDS_ONE_POINT])
 
 
 def _judgement(trial: Trial) -> str:
@@ -127,7 +143,7 @@ def _judgement(trial: Trial) -> str:
     if merit is None:
         return ""
     if not merit.is_useful:
-        return f"NOT USEFUL: {why_not_useful(merit)}. {_remedy(trial)}"
+        return f"NOT USEFUL: {why_not_useful(merit)}."
     richer = "the log is too short to try the law on" if merit.radius is None else "the law is stable on"
     # On the way to a set point the whole actuator may be used, so its share of the logged range says nothing.
     return f"Beside the log, {', '.join(spans(merit)[: 1 if merit.follows else 2])}, and {richer} richer models."
@@ -140,6 +156,11 @@ def _remedy(trial: Trial) -> str:
         "that are held for several rows"
         + (", and without feedback if that is safe." if trial.attempt.candidate.estimate.destabilises else ".")
     )
+
+
+def _remedies(trial: Trial) -> list[str]:
+    """Of a proved design: none if it is useful."""
+    return [] if trial.merit is None or trial.merit.is_useful else [_remedy(trial)]
 
 
 def _as_numbers(values: Any) -> Any:
@@ -179,9 +200,8 @@ def with_suggestion(result: Result, survey: Survey, found: Suggestion | None) ->
         f"proved range with that term spans {percent(found.share)} of an output's logged range. Without it, {without}. "
         "The monitor does not cover a plant with terms."
     )
-    lines = textwrap.wrap(one_line(text), LINE_WIDTH, break_long_words=False, break_on_hyphens=False)
     details = result.details | {"suggestion": asdict(found)}
-    return replace(result, details=details, _body=result._body.closed_by("", *lines))
+    return replace(result, details=details, _body=result._body.closed_by("", one_line(text)))
 
 
 def with_faults(result: Result, log: Recording) -> Result:
@@ -207,23 +227,17 @@ def explained(request: LogRequest, choice: Choice, final: Trial) -> Result:
         result = with_faults(replace(result, message=message), survey.log)
     details = result.details | {"chosen": _fields(final), "runners_up": [_fields(trial) for trial in runners_up]}
     result = replace(result, notes=(*final.notes, *result.notes), details=details)
-    # These verdicts are to take one screen. The problem file has the rest.
-    if result and (final.is_a_guard or "tracking" in (result.claim or {})):
-        bound = "" if final.bound is None else supported_rate(final.bound.test)
-        sentences = [f"{described(structure).capitalize()}.", _judgement(final), bound]
-        lines = ["", heading, *_paragraph(" ".join(filter(None, sentences)))]
-        return replace(result, _body=result._body.closed_by(*lines))
     lines = ["", heading]
     for key, reason in _reasons(request, survey, final).items():
         lines.append(f"  {key} = {_setting(final.sections['data'][key])}: {reason}")
     lines += _paragraph(_judgement(final))
-    lines += [] if final.bound is None or not result else _paragraph(_bound_account(final.bound, structure.every))
+    lines += [] if final.bound is None or not result else _paragraph(_bound_account(final.bound))
     others = [f"  {described(trial.attempt.candidate.structure)}: {outcome(trial)}" for trial in runners_up]
     for candidate in [] if request.is_for_a_guard else choice.untried[: RUNNERS_UP - len(others)]:
         others.append(f"  {described(candidate.structure)}: only estimated, {_shares(candidate.estimate)}")
     lines += ["", "Runners-up, on a part of the log", *others] if others else []
-    lines += ["", HOLDS_ONE_POINT] if result and "reference" not in final.sections else []
-    return replace(result, _body=result._body.closed_by(*lines))
+    remarks = ["", *_on_the_screen(final)] if result else []
+    return replace(result, _body=result._body.closed_by(*map(Detail, lines), *remarks))
 
 
 def comments_for(request: LogRequest, survey: Survey, best: Trial) -> dict[str, str]:
@@ -231,10 +245,12 @@ def comments_for(request: LogRequest, survey: Survey, best: Trial) -> dict[str, 
     comments = {f"data.{key}": f"{text[0].upper()}{text[1:]}." for key, text in _reasons(request, survey, best).items()}
     comments[""] = (
         f"Written by `tubecert design` from a log. `tubecert design THIS_FILE{method}` gives the same result again. "
-        + (_judgement(best) if best.result else "Nothing was proved for it.")
+        + (" ".join([_judgement(best), *_remedies(best)]) if best.result else "Nothing was proved for it.")
     )
     if best.bound is not None:
-        account = _bound_account(best.bound, best.attempt.candidate.structure.every) if best.result else ""
+        bound, every = best.bound, best.attempt.candidate.structure.every
+        tested = f"{_bound_account(bound)} {supported_rate(bound.test)} {_too_rare(bound, every)}"
+        account = tested if best.result else ""
         comments["noise"] = (
             f"{account} Put in a bound that you can defend, and then remove `assumed_from_data`.".strip()
         )

@@ -163,7 +163,7 @@ def _ranked(trials: list[Trial]) -> list[Trial]:
 
 def _on_the_whole_log(best: Trial, design: Callable[[Attempt], Trial]) -> Trial:
     """The later rows may widen the bound past what the screened gain can bear. The reading stays, and the gain goes."""
-    progress.info("proving the best on the whole log")
+    progress.info("proving the best on the whole log: %s", described(best.attempt.candidate.structure))
     final = design(best.attempt)
     if best.result and not final.result and best.attempt.screened_gain:
         return design(replace(best.attempt, screened_gain=False))

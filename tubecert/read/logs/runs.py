@@ -23,7 +23,7 @@ from tubecert.trusted.terminal import WarningNote
 _NOTABLE_JITTER = 0.001
 # The line that says what was read shows this many columns, and rounds a number of this many characters.
 _SHOWN_COLUMNS = 12
-_LONG_NUMBER = 12
+_LONG_NUMBER = 10
 
 
 @dataclass
@@ -74,7 +74,7 @@ class LoggedExperiment:
         read += f"disturbances {self._columns(measured)}; " if measured else ""
         read += f"inputs {self._columns(self.inputs)}"
         if self.runs:
-            first = [text if len(text) < _LONG_NUMBER else rough(text) for text in self.runs[0][0]]
+            first = [text if len(text) < _LONG_NUMBER and "/" not in text else rough(text) for text in self.runs[0][0]]
             runs = counted(len(self.runs), "interleaved run" if self.is_interleaved else "run")
             read += (
                 f"; {counted(len(self.starts), 'transition')} in {runs}, "

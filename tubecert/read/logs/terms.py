@@ -75,9 +75,9 @@ def with_lags(field: ProblemField, known: KnownTerms, signals: list[str], lags: 
 def note_reading(field: ProblemField, known: KnownTerms, section: dict[str, Any], log: NativeLog) -> None:
     """Say what the lags, the operating point and the thinning have made of the terms."""
     if section["terms"] != [term.text for term in known.terms]:
-        field.note(f"with the lags and the delay, they are {', '.join(map(repr, section['terms']))}")
+        field.detail(f"with the lags and the delay, they are {', '.join(map(repr, section['terms']))}")
     if "operating_point" in section:
-        field.note("they read the log's own values, and each is taken less its value at the operating point")
+        field.detail("they read the log's own values, and each is taken less its value at the operating point")
     reads_input = any(signal >= log.lags.outputs for term in known.terms for signal, _ in term.reads.values())
     if reads_input and (log.is_averaged or log.moves):
         field.warn("where an input moved within a step, a term reads its mean. The noise bound must cover that error")

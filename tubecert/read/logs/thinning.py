@@ -113,14 +113,11 @@ def holding_shift(stretches: list[list[Row | None]], every: int) -> int | None:
 
 
 def treatment(recipe: Recipe) -> str:
-    """What became of the steps within which the input moved, and what would be better."""
+    """What became of the steps within which the input moved."""
     if recipe.moved_inputs is MovedInputs.EXACT:
         return "The effect of those moves is taken as unknown, so nothing is assumed about it"
     if recipe.moved_inputs is MovedInputs.AVERAGE:
-        return (
-            "Such steps use the mean input. That is an assumption, and the noise bound must cover its error; "
-            'moved_inputs = "exact" needs no such assumption, and is recommended'
-        )
+        return "Such steps use the mean input, which is an assumption"
     if recipe.output_lags > recipe.delay + recipe.input_lags:
         return (
             "Such steps are left out, but those that follow are kept, though with lags the moves may still act on "

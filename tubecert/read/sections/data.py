@@ -102,7 +102,9 @@ def _exact_form(
     if not moves.kept:
         return runs, []
     runs = with_moves(runs, moves)
-    data.note(f"the moves of the inputs within a step add {counted(len(moves.kept), 'unknown')} for each logged state")
+    data.detail(
+        f"the moves of the inputs within a step add {counted(len(moves.kept), 'unknown')} for each logged state"
+    )
     if are_tied(runs, len(moves.kept), offset):
         data.warn(
             "the inputs move within a step in a fixed pattern, so the thinned log cannot tell the effect of a held "
@@ -132,7 +134,7 @@ def _read_logs(data: ProblemField, keys: Keys, offset: bool, wanted: Container[i
     if lags.disturbances:
         section["disturbances"] = names["states"][lags.responses :]
     if lags.n > lags.outputs:
-        data.note(f"the state is ({', '.join(map(repr, section['states']))}); its past values are shifted exactly")
+        data.detail(f"the state is ({', '.join(map(repr, section['states']))}); its past values are shifted exactly")
     if recipe.delay and not lags.m:
         keys["delay"].fail("the plant has no inputs")
     if recipe.input_lags > lags.input_lags:
@@ -144,7 +146,7 @@ def _read_logs(data: ProblemField, keys: Keys, offset: bool, wanted: Container[i
         point = section["operating_point"] = read_operating_point(keys["operating_point"], names, runs, lags)
         runs, origin = in_deviations(runs, point, lags), point["states"] + point["inputs"]
         values = [f"{name!r} = {rough(x)}" for key in names for name, x in zip(names[key], point[key], strict=True)]
-        data.note(f"the gain, the tube and the constraints are in deviations from {', '.join(values)}")
+        data.detail(f"the gain, the tube and the constraints are in deviations from {', '.join(values)}")
 
     moves: list[Move] = []
     if moved_steps and recipe.moved_inputs is MovedInputs.EXACT:

@@ -37,7 +37,7 @@ def read_noise(field: ProblemField, signals: Signals) -> dict[str, Any]:
     keys = field.table(*readers, "assumed_from_data")
     noise = {key: readers[key](entry, signals) if key in readers else entry.flag() for key, entry in keys.items()}
     if noise.get("assumed_from_data"):
-        field.note("the bound was taken from data, so it is an assumption and not a fact")
+        field.detail("the bound was taken from data, so it is an assumption and not a fact")
     return noise
 
 

@@ -411,7 +411,7 @@ def read_model(field: ProblemField, rest: RestOfProblem) -> ModelSection:
         section["sample_time"] = time
     if "operating_point" in keys:
         section["operating_point"] = _operating_point(keys["operating_point"], names, n, m)
-        keys["operating_point"].note(
+        keys["operating_point"].detail(
             "the model, the gain, the tube and the constraints are in deviations from it"
             if first
             else "the equations are in the signals' own values; the gain, the tube and the constraints are in "

@@ -72,7 +72,7 @@ def _after(keys: Keys, step: str | None) -> dict[str, Any]:
     if step is None:
         field.note(f"no sample time is known, so it counts steps: {steps}")
     else:
-        field.note(f"{shown_time(time)} is {counted(steps, 'step')} of {shown_time(step)}")
+        field.detail(f"{shown_time(time)} is {counted(steps, 'step')} of {shown_time(step)}")
     return {"after": steps, "after_time": time}
 
 

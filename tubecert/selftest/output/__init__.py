@@ -6,6 +6,6 @@ accounts for is a fault too: whoever adds a figure to the output adds its check 
 
 from tubecert.selftest.output.checks import Review
 from tubecert.selftest.output.fields import review_fields
-from tubecert.selftest.output.texts import review_page, review_terminal
+from tubecert.selftest.output.texts import review_page, review_screen, review_terminal
 
-__all__ = ["Review", "review_fields", "review_page", "review_terminal"]
+__all__ = ["Review", "review_fields", "review_page", "review_screen", "review_terminal"]

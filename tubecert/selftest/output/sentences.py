@@ -7,7 +7,7 @@ from hashlib import sha256
 from json import dumps
 
 from tubecert.oracle.convex import convex, single
-from tubecert.oracle.figures import Figures, exactly, ranges
+from tubecert.oracle.figures import Figures, Range, exactly, ranges
 from tubecert.selftest.output import estimates, specification
 from tubecert.selftest.output.checks import (
     IN_JSON,
@@ -31,15 +31,17 @@ DIGEST = re.compile("[0-9a-f]{64}")
 MOST_DRAWN = 12  # Of the signals in a picture.
 # Digits that are part of a formula or a name, and the same for every certificate.
 FIXED = re.compile(
-    r"1-norm|P ≻ 0|z = 0, ū = 0|xᵀQ⁻¹x − 1|or 0 if|xᵀQ⁻¹x ≤ 1|level = 1|xᵀ \S+ x ≤ 1|move \d+"
+    r"1-norm|P ≻ 0|z = 0, ū = 0|xᵀQ⁻¹x − 1|or 0 if|xᵀQ⁻¹x ≤ 1|level = 1|xᵀ \S+ x ≤ 1|move \d+|\bw\d+"
     r"|so d = 0|at r = 0|SHA-256|RFC 8785|tubecert \d+\.\d+\S*|“[^”]*”"
 )
 
 
 def _given_set(figures: Figures, name: str) -> list[Check]:
-    """An axis on which the set has one value shows it once."""
-    checks = []
-    for span in figures.given_ranges(name):
+    """An axis on which the set has one value shows it once. Process noise is not shown for past values."""
+    checks, spans = [], figures.given_ranges(name)
+    present = figures.setting.n - len(figures.setting.past_values)
+    is_silent = all(span == Range(exactly(0), exactly(0)) for span in spans[present:])
+    for span in spans[:present] if name == "process" and figures.setting.past_values and is_silent else spans:
         checks += inwards(span)[:1] if span.is_point else inwards(span)
     return checks
 
@@ -55,8 +57,13 @@ def _disturbances(figures: Figures) -> list[Check]:
 
 
 def _operating_point(figures: Figures) -> list[Check]:
-    point = figures.operating_point
-    return [] if point is None else each_equal(point["state"] + point["input"])
+    """A past value is not shown, unless its point differs from its signal's."""
+    point, sources = figures.operating_point, figures.setting.past_values
+    if point is None:
+        return []
+    values = point["state"] + point["input"]
+    past = dict(enumerate(sources, figures.setting.n - len(sources)))
+    return each_equal(value for k, value in enumerate(values) if k not in past or values[past[k]] != value)
 
 
 def _noted_count(value: object) -> list[Check]:
@@ -152,7 +159,12 @@ PHRASES: dict[str, Callable[..., list[Check]]] = specification.PHRASES | {
     r"of the first \d+ signals": lambda figures: [equal(MOST_DRAWN)],
     r"The excess is (?:about )?\S+": _excess,
     r"the relative excess (?:about )?\S+": lambda figures: [estimates.relative_excess(_refuted(figures), ROUGHLY)],
-    r"scaled by (?:roughly )?\S+": lambda figures: [about(exactly(estimates.scale_of_repair(figures)), IN_JSON)],
+    r"scaled by roughly 1 \+ \S+": lambda figures: [
+        equal(1),
+        about(exactly(estimates.scale_of_repair(figures) - 1), ROUGHLY),
+    ],
+    r"scaled by roughly \S+": lambda figures: [about(exactly(estimates.scale_of_repair(figures)), ROUGHLY)],
+    r"scaled by \S+": lambda figures: [about(exactly(estimates.scale_of_repair(figures)), IN_JSON)],
     r"(?<=about )\([^)]*\)": estimates.centre_of_scaling,
 }
 

@@ -6,12 +6,14 @@ from html.parser import HTMLParser
 
 from tubecert.oracle.figures import Figures, Range, exactly
 from tubecert.selftest.output.checks import Review, faults_of
+from tubecert.selftest.output.range_table import CORNER, review_ranges
 from tubecert.selftest.output.sentences import MOST_ROWS, figures_in, is_judged, review_sentence
 from tubecert.selftest.output.tables import expected_rows, stated_limit
 
 HEADINGS = ("h1", "h2", "h3")
 PARAGRAPHS = ("p", "li", "dt", "dd", "pre", "footer", "title", "tr")
 CAUTION = ("Caution, not proved", "Designer's note. Caution, not proved")
+CUT = re.compile(r"… and [\d,]+ more rows?, which --verbose shows")
 NOT_TEXT = ("style", "svg")
 NOTHING = Range(exactly(0), exactly(0))
 
@@ -22,6 +24,7 @@ class Block:
 
     title: str
     rows: list[list[str]] = field(default_factory=list)
+    is_cut: bool = False
 
 
 def _terminal_blocks(text: str) -> list[Block]:
@@ -32,6 +35,22 @@ def _terminal_blocks(text: str) -> list[Block]:
             blocks[-1].rows.append(re.split(" {2,}", line.strip().removeprefix("- ")))
         else:
             blocks.append(Block(line))
+    return blocks
+
+
+def _screen_blocks(text: str) -> list[Block]:
+    """On a screen, clauses and sentences share lines, a title may share its header's, and the last table may be cut."""
+    blocks: list[Block] = []
+    for line in filter(None, text.splitlines()):
+        cells = re.split(" {2,}", line.strip())
+        if CUT.fullmatch(line):
+            blocks[-1].is_cut = True
+        elif not line.startswith(" "):
+            blocks.append(Block(cells[0], [["", *cells[1:]]] if cells[1:] else []))
+        elif line.startswith("  - "):
+            blocks[-1].rows += [[sentence] for sentence in re.split(r"(?<=\.) (?=[A-Z])", line.removeprefix("  - "))]
+        else:
+            blocks[-1].rows += [cells] if cells[1:] else [[clause] for clause in cells[0].split("; ")]
     return blocks
 
 
@@ -69,13 +88,16 @@ class _PageReader(HTMLParser):
             self._cells[-1] += data
 
 
-def _review_table(review: Review, figures: Figures, place: str, title: str, rows: list[list[str]]) -> None:
+def _review_table(review: Review, figures: Figures, place: str, block: Block, rows: list[list[str]]) -> None:
     """Rows may come in any order. Each is compared with the expected row of its label that it fits best."""
     numbered = [(row[0], numbers) for row in rows if (numbers := figures_in(figures, " | ".join(row)))]
     if not numbered:
         return
+    title = block.title
     expected = expected_rows(figures, title, [label for label, _ in numbered])
-    review.require(len(numbered) >= min(len(expected), MOST_ROWS), f"{place}, {title!r}: a row is missing")
+    review.require(
+        block.is_cut or len(numbered) >= min(len(expected), MOST_ROWS), f"{place}, {title!r}: a row is missing"
+    )
     for label, numbers in numbered:
         namesakes = [row for row in expected if re.fullmatch(row.label, label)]
         best = min(namesakes, key=lambda row: len(faults_of(numbers, row.checks)), default=None)
@@ -107,7 +129,9 @@ def _review_words(review: Review, figures: Figures, place: str, text: str) -> No
     )
     if figures.has_averaged_inputs:
         review.require("was averaged" in text, f"{place}: averaged inputs are not listed as an assumption")
-    if figures.operating_point is not None:
+    # A specification is in the signals' own values, and with an offset nothing is assumed of the point.
+    is_an_origin = place == "screen" and figures.is_specification and figures.setting.option("data", "offset")
+    if figures.operating_point is not None and not is_an_origin:
         review.require("x₀ = (" in text, f"{place}: the operating point is not given")
     if figures.setting.option("model", "between_samples") and is_proof:
         review.require("at the samples only" in text, f"{place}: it is not said what holds only at the samples")
@@ -150,8 +174,10 @@ def _review_blocks(figures: Figures, place: str, blocks: list[Block]) -> Review:
         rows = [row for row in block.rows if len(row) > 1]
         if block.title == "Requirements":
             _review_requirements(review, figures, place, rows)
+        elif rows and rows[0][0] == CORNER:
+            review_ranges(review, figures, place, rows)
         else:
-            _review_table(review, figures, place, block.title, rows)
+            _review_table(review, figures, place, block, rows)
     for sentence in (each for each in sentences if not each.startswith(CAUTION) or is_judged(each)):
         review_sentence(review, figures, place, sentence)
     cells = [cell for block in blocks for row in block.rows for cell in row]
@@ -159,7 +185,12 @@ def _review_blocks(figures: Figures, place: str, blocks: list[Block]) -> Review:
     return review
 
 
+def review_screen(figures: Figures, text: str) -> Review:
+    return _review_blocks(figures, "screen", _screen_blocks(text))
+
+
 def review_terminal(figures: Figures, text: str) -> Review:
+    """Of the long form, which `--verbose` prints."""
     return _review_blocks(figures, "terminal", _terminal_blocks(text))
 
 
