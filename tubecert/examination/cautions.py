@@ -80,7 +80,7 @@ def _correlated_residuals(problem: Problem, plant: LoggedPlant, log: FloatLog, o
         yield Caution(
             Concern.CORRELATED_RESIDUALS,
             f"The residuals of {problem.states[output]} are correlated with earlier {earlier[source]}: about "
-            f"{strongest:.2f} at lag {apart + 1}. The noise may be dynamics, or a load that may drift farther.",
+            f"{strongest:.2f} at lag {apart + 1}. The noise may be dynamics, or a load that drifts and may go farther.",
         )
 
 

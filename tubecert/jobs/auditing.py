@@ -57,6 +57,7 @@ KNIFE_EDGE = 1e-12
 WIDTH_DIGITS = 7
 # The longest number that a sentence gives in full.
 LONGEST_NUMBER = 10
+NEAR_ONE = Rational(1, 100)
 
 
 def _yardstick(kind: Kind, finding: Finding) -> str:
@@ -209,9 +210,9 @@ def _in_full(value: Rational) -> str:
 
 def _scaled(scale: Rational) -> str:
     """A scale near one is told by what it adds."""
-    if len(to_text(scale)) <= LONGEST_NUMBER or not 1 < scale < 2:
+    if len(to_text(scale)) <= LONGEST_NUMBER or abs(scale - 1) > NEAR_ONE:
         return f"scaled by {_in_full(scale)}"
-    return f"scaled by roughly 1 + {roughly(scale - 1)}"
+    return f"scaled by roughly 1 {'+' if scale > 1 else '−'} {roughly(abs(scale - 1))}"
 
 
 def _how(found: Change) -> str:

@@ -27,9 +27,17 @@ def test_an_indefinite_function_is_not_compared_with_its_own_value():
 
 
 def test_the_scale_in_the_sentence_gives_a_tube_that_holds():
-    problem = loop([["0.3"]], {"box": ["1.00000001"]}, {"box": [1]})
+    problem = loop([["0.3"]], {"box": [1]}, {"box": [1]})
     scale = Fraction(re.search(r"scaled by (\S+) about", audit(problem, repair=True).message)[1])
     assert audit(problem | {"tube": {"box": [scale]}}).verdict == "proved"
+
+
+@pytest.mark.parametrize(("noise", "words"), [("1.00000001", "roughly 1.429 "), ("0.70000000001", "roughly 1 + 1.4")])
+def test_a_long_scale_is_marked_as_rounded_and_the_fields_have_it_exactly(noise, words):
+    problem = loop([["0.3"]], {"box": [noise]}, {"box": [1]})
+    result = audit(problem, repair=True)
+    assert f"scaled by {words}" in result.message
+    assert audit(problem | {"tube": {"box": [result.details["repair"]["exact_scale"]]}}).verdict == "proved"
 
 
 def test_repaired_half_widths_are_rounded_up():

@@ -30,7 +30,7 @@ def test_python_and_the_command_line_agree(flight):
     result.save("c.json")
     assert read("c.json") == result.certificate == read(flight / "cert.json")
     verified = [tubecert.verify(form) for form in (result, result.certificate, "c.json")]
-    assert {f"{each}\n" for each in verified} == {run("verify", "c.json").out}
+    assert set(map(str, verified)) == {run("verify", "c.json", "--verbose").out.partition("\n\nNext: ")[0]}
     assert json.loads(json.dumps(verified[0].details)).items() <= run("verify", "c.json", "--json").json.items()
 
 

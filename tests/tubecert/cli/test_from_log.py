@@ -86,7 +86,7 @@ def test_an_operating_point_from_a_flag_is_reported_in_numbers():
 def test_what_a_flag_fixes_stays_fixed():
     Path("out").mkdir()
     flags = "--skip 3 --every 2 --moved-inputs exact --lags 1 --operating-point 29 2"
-    words = f"{flags} --offset --noise-bound 0.2 --gain=-5e-1 -o out/c.json".split()
+    words = f"{flags} --offset --noise-bound 0.2 --gain=-5e-1 -o out/c.json --verbose".split()
     ran = run("design", save(experiment()), *COLUMNS, *words)
     assert ran.code == 0 and ran.out.count("(as given)") == 7 and "taken from the log" not in ran.out
     problem = tomllib.loads(Path("out/log.toml").read_text())

@@ -67,10 +67,11 @@ def test_the_terminal_shows_the_gain_the_tube_by_name_and_the_assumptions(flight
         table = shown.partition(f"\n{title}")[2].partition("\n\n")[0]
         return {line.split()[0]: line.split()[1:] for line in table.splitlines()[1:]}
 
-    assert [rows_of("Gain K")["thrust"]] == fields["claim"]["K"]
+    (gains,) = fields["claim"]["K"]
+    assert "".join(rows_of("Control law")["thrust"]) == "={}position{}speed".format(*gains).replace("-", "−")
     for name, width in zip(("position", "speed"), fields["half_widths"], strict=True):
-        assert width <= float(rows_of("Tube")[name][0]) <= width * 1.0001
-    assert fields["assumptions"] and all(f"  - {text}" in shown for text in fields["assumptions"])
+        assert width <= float(rows_of("Tube")[name][-1]) <= width * 1.0001
+    assert fields["assumptions"] and all(text in shown for text in fields["assumptions"])
 
 
 @pytest.mark.parametrize(

@@ -206,6 +206,6 @@ def test_several_files_are_the_experiments_of_one_log():
     assert run("inspect", *words, "--json").json["log"]["runs"] == 4
     assert "--states TI.PV --inputs FC.OP" in run("design", "a.csv", "b.csv", "--missing", "Lost", "--json").out
     assert run("design", *words, "-o", "b.csv").code == 2 and Path("b.csv").read_text().startswith("tag")
-    ran = run("design", *words, "--every", "1", "--lags", "1", "--input-lags", "1", "--delay", "0")
+    ran = run("design", *words, "--every", "1", "--lags", "1", "--input-lags", "1", "--delay", "0", "--verbose")
     assert ran.code == 0 and "114 logged transitions" in ran.out and "missing = Lost" in ran.out
     assert tomllib.loads(Path("a.toml").read_text())["data"]["file"] == ["a.csv", "b.csv"]

@@ -186,12 +186,12 @@ def test_slack_witnesses_find_figures_that_are_taken_from_the_proof(monkeypatch)
 
 
 def test_filled_keys_find_a_note_that_is_shown_as_a_fact(monkeypatch):
-    honest = summary.assumptions
+    honest = summary.assumption_topics
 
     def credulous(shown):
-        return [*honest(shown), f"Rows skipped: {shown.checked.statement['problem']['data'].get('skip')}."]
+        return *honest(shown), (f"Rows skipped: {shown.checked.statement['problem']['data'].get('skip')}.",)
 
-    monkeypatch.setattr(summary, "assumptions", credulous)
+    monkeypatch.setattr(summary, "assumption_topics", credulous)
     messages = [finding.message for finding in dressed(dressing.fill_unread_key, "noted", 60).findings]
     assert any(str(dressing.PLANTED) in message for message in messages)
 

@@ -100,7 +100,7 @@ def test_a_start_at_the_operating_point_is_not_called_zero():
 
 def test_a_log_with_lags_names_what_it_assumes_of_the_past_and_of_the_sensors():
     assumed = " ".join(designed("lagged_gain").details["assumptions"])
-    assert "Nothing older than those acts" in assumed and "must cover their errors" in assumed
+    assert "Nothing older than the state's past samples acts" in assumed and "must cover their errors" in assumed
     assert "prior" not in assumed  # Its entries only shift the past values.
 
 
@@ -137,11 +137,11 @@ def test_the_output_is_the_limited_one_and_else_the_models():
     ("name", "phrases"),
     [
         ("proved/sampled_plant", ["at the sample instants only, 0.1 apart", "dx/dt"]),
-        ("proved/start_set", ["from anywhere in the start set", "given box (-2 to 4)"]),
+        ("proved/start_set", ["from anywhere in the start set", "given box (x1 -2 to 4)"]),
         ("proved/implicit_from_log", ["PROVED: from zero", "outer bounds"]),
         (
             "proved/implicit_held_reference",
-            ["from the listed start", "any constant reference r in the given box (1 to 3)"],
+            ["from the listed start", "any constant reference r in the given box (x1 1 to 3)"],
         ),
         ("proved/dynamic_controller", ["the plant's true state and the controller's state ξ"]),
         ("refuted/run", ["the state constraint is broken after 2 steps from a point of the start set"]),

@@ -159,7 +159,7 @@ PHRASES: dict[str, Callable[..., list[Check]]] = specification.PHRASES | {
     r"of the first \d+ signals": lambda figures: [equal(MOST_DRAWN)],
     r"The excess is (?:about )?\S+": _excess,
     r"the relative excess (?:about )?\S+": lambda figures: [estimates.relative_excess(_refuted(figures), ROUGHLY)],
-    r"scaled by roughly 1 \+ \S+": lambda figures: [
+    r"scaled by roughly 1 [+−] \S+": lambda figures: [
         equal(1),
         about(exactly(estimates.scale_of_repair(figures) - 1), ROUGHLY),
     ],
