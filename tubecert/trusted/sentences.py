@@ -342,7 +342,7 @@ def _given_set(measures: Measures, name: str) -> str:
     """Process noise that does not move the past values, as it cannot, is not listed for them."""
     problem, given = measures.checked.problem, measures.given.get(name, [])
     names, present = _entry_names(measures, name, len(given)), problem.n - len(measures.notes.past_values)
-    if name == Source.PROCESS and measures.notes.past_values and all(span == (0, 0) for span in given[present:]):
+    if name == Source.PROCESS and measures.notes.past_values and all(span == (ZERO, ZERO) for span in given[present:]):
         given = given[:present]
     region, spans = problem.sets[name], list(map(_span, given))
     kind = next((word for kind, word in KINDS if isinstance(region, kind)), "polyhedron")
@@ -400,9 +400,9 @@ def _plant_assumptions(problem: Problem, notes: Notes, process: Channel | None, 
         equation += f", where {d} is how the input moves within a step. In operation the input is held, so {d} is zero"
     found = [*form_of_plant(plant, equation, notes.operating_point is not None), "The log came from that plant."]
     if notes.past_values:
-        found.append("Nothing older than the state's past samples acts on it.")
+        found.append("Nothing older than the state's samples acts on it.")
     if any(bound.row < problem.n - len(notes.past_values) - len(problem.disturbances) for bound in plant.prior.entries):
-        found.append("The model meets the problem's prior.")
+        found.append("It meets the problem's prior.")
     if plant.prior.gamma is not None:
         found.append(f"The gain of −A on the measurement noise is at most {stated(plant.prior.gamma, False)}.")
     return found
@@ -443,7 +443,7 @@ def _noise_assumptions(measures: Measures) -> list[str]:
     if noise_matters:
         found += [f"There is no {source} noise." for source in NOISES if source not in noisy]
     if has_log(checked) and set(noisy) == {Source.PROCESS}:
-        found[-1] += " So x is what the sensors read, and w must cover their errors."
+        found[-1] += " So w must cover the sensors' errors too."
     return found
 
 

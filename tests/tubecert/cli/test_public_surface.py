@@ -56,7 +56,7 @@ RUNNING = [
     ),
     ("loops/pendulum_guard.toml", "guard", "inputs measurements reset() start(y, u)"),
 ]
-EVERY_COMMAND = "-h --help --json -q --quiet"
+EVERY_COMMAND = "-h --help --json -q --quiet -v --verbose"
 FOR_A_LOG = (
     "--states --inputs --time --experiment --variable --decimal --skip --every --moved-inputs --lags --input-lags "
     "--delay --operating-point --offset --no-offset --align --disturbances --missing --next-states --resample "

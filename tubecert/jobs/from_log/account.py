@@ -130,10 +130,11 @@ def _on_the_screen(final: Trial) -> list[str]:
     """What a user must know of a proved design, and its cautions do not say."""
     lines = _remedies(final)
     if final.bound is not None:
-        is_said = any(caution.kind is Concern.BOUND_UNTESTED for caution in final.result._body.cautions)
-        rate = [] if is_said else [supported_rate(final.bound.test)]
         rare = _too_rare(final.bound, final.attempt.candidate.structure.every)
-        lines.append(" ".join(["Of the noise bound:", *rate, rare]) if rate else rare)
+        if any(caution.kind is Concern.BOUND_UNTESTED for caution in final.result._body.cautions):
+            lines.append(Detail(rare))  # The caution says more: that the log supports no rate at all.
+        else:
+            lines.append(f"The test of the noise bound is no proof. {supported_rate(final.bound.test)} {rare}")
     return lines + ([] if final.is_a_guard or "reference" in final.sections else [HOLDS_ONE_POINT])
 
 
