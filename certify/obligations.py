@@ -141,7 +141,7 @@ def _linear_step(
         return _LinearStep(loop, cases, step_terms(loop, states, proof.residual), [])
     witness = required(witness if isinstance(witness, Linearisation) else None, "linearisation")
     loop, cases = check_linearisation(loop, cases, parameters, witness)
-    step = step_terms(loop, states, proof.residual)
+    step = step_terms(loop, states)
     check_arguments(loop, step, witness)
     return _LinearStep(loop, cases, step, [])
 

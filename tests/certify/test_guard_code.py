@@ -176,8 +176,9 @@ def test_a_past_value_keeps_its_error_and_only_a_present_reading_gets_a_new_one(
     problem = problem_of(changed(lagged(1, 1, 2, 2), {"noise.measurement": {"box": [1, 1, 1]}}))
     pairs = region({"box": [1] * 4}, 4)
     free = replace(free_loop(problem), rounding=pairs)
-    lifts = {term.name: term.lift.tolist() for term in free.step_terms(pairs)}
-    assert list(lifts) == ["state", "disturbance", "noise", "next_noise", "rounding", "next_rounding"]
+    terms = free.step_terms(pairs)
+    lifts = {term.name: term.lift.tolist() for term in terms}
+    assert [term.name for term in terms] == ["state", "disturbance", "noise", "next_noise", "rounding", "next_rounding"]
     less = [[-int(j == k) for k in range(4)] for j in range(4)]
     assert lifts["rounding"] == [[0, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 1], *less]
     assert lifts["noise"] == [[0, 0, 0], [1, 0, 0], [0, 0, 0], [-1, 0, 0], [0, -1, 0], [0, 0, 0], [0, 0, 0]]

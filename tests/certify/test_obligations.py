@@ -1,6 +1,8 @@
 """Which obligations each kind of claim has, and what ties the envelopes of a continuous plant to its samples."""
 
 import json
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -8,10 +10,13 @@ import pytest
 from certify import check_statement
 from certify.claim import Claim
 from certify.control_invariance import described_set
+from certify.ledger import Ledger
 from certify.loop.closed_loop import Signal
 from certify.loop.controller import StateFeedback
 from certify.loop.guard import ControlInvariance
-from certify.obligations import describe_claim
+from certify.loop.models import given_models
+from certify.loop.plant import KnownPlant
+from certify.obligations import _at_samples, _prove_envelopes, describe_claim
 from certify.proof import Proof
 from tests.certify.build import (
     DROP,
@@ -27,7 +32,7 @@ from tests.certify.build import (
     region,
     vector,
 )
-from tests.certify.test_cells import TENT
+from tests.certify.test_cells import BY_PARAMETER, TENT
 from tests.certify.test_control_invariant import COUNTS, with_guard, without_guard
 from tests.certify.test_envelope import AT_REST, CLAIM, RAMP, TRACKING, between, envelope
 from tests.certify.test_flow import INTEGRATOR
@@ -134,6 +139,24 @@ def test_an_envelope_keeps_the_limits_between_the_samples_if_the_problem_asks_fo
     expect(limited, {"problem.constraints": {"state": between(-1, peak - 1e-9)}}, "state_constraint")
 
 
+def test_a_claim_about_the_samples_alone_has_a_discrete_plant_and_the_given_limits():
+    limit = {"problem.constraints": {"state": between(-1, 4)}, "proof.sets.state": {}}
+    checked = expect(with_two_models(FLOWING), limit)
+    sampled, _ = _at_samples(checked.problem, checked.proof.flow, rests=False)
+    assert isinstance(sampled.plant, KnownPlant) and sampled.limits == checked.problem.limits
+
+
+def test_the_envelopes_record_a_program_only_if_there_are_some_and_no_tube_has_done_so():
+    checked = check_statement(stored("proved/program_takes_over"))
+    problem, claim = checked.problem, checked.claim
+    with_tube = problem, replace(claim, tube=region({"box": [1]}, 1))
+    without_scenarios = replace(problem, scenarios=()), replace(claim, scenarios=())
+    for pair, names in ((with_tube, ["scenario_0"]), (without_scenarios, [])):
+        ledger = Ledger()
+        _prove_envelopes(*pair, given_models(problem.plant), checked.proof, ledger)
+        assert [each.name for each in ledger.obligations] == names
+
+
 def test_an_envelope_keeps_the_domain_of_the_flow():
     expect(FLOWING, {"proof.flow.domain.0": [-1, 3.76]})
     expect(FLOWING, {"proof.flow.domain.0": [-1, 3.74]}, "Rejected: .*the state")
@@ -154,6 +177,42 @@ def test_tracking_with_terms_starts_from_the_claimed_rests():
     edits = {"problem.model": model, "proof.flow": DROP, "proof.tracking.rest.rounds": 2}
     edits |= {"proof.tracking.tail.domains": [[-2, 2]], "claim.tracking.rest": {"lower": [-1, -1], "upper": [1, 1]}}
     expect(FOLLOWING, edits)
+
+
+def test_the_actuator_clips_in_each_cell():
+    """x⁺ = (|x| + 1)/2 + x/2 + clip(−x/2) keeps the tube only if all of the demand is applied at x = 1."""
+    model = {"states": ["x"], "inputs": ["u"], "equations": ["abs(x)/2 + 0.5 + x/2 + u"]}
+    edits = {
+        "problem.model": model,
+        "problem.controller": {"K": [[-0.5]]},
+        "claim.K": [[-0.5]],
+        "proof.saturated": True,
+    }
+    expect(TENT, edits | {"problem.actuator": between(-0.5, 0.5)})
+    expect(TENT, edits | {"problem.actuator": between(EPS - Fraction(1, 2), 0.5)}, r"cells\[1\].*rule saturated_image")
+
+
+def test_equations_without_terms_may_have_cells():
+    lines = {f"proof.partition.cells.{k}.linearisation": {"domain": [], "slopes": [], "errors": []} for k in range(2)}
+    assert obligations(expect(TENT, lines | {"problem.model.equations": ["x/2"]}))[-1] == "invariance: cells"
+
+
+def test_the_bounds_between_the_samples_cover_every_cell():
+    """dx/dt = −p x, with the range of p cut in two."""
+    model = {
+        "states": ["x"],
+        "equations": ["-p*x"],
+        "parameters": {"p": [1, 2]},
+        "continuous": True,
+        "sample_time": 0.1,
+    }
+    cell = {
+        "description": {"point": [0], "cover": [[0], [1]]},
+        "flow": {"domain": [[-1, 1]], "parts": 1},
+        "invariance": {},
+    }
+    edits = {"problem.model": model, "proof.partition.cuts.0.level": 1.5, "proof.partition.cells": [cell, cell]}
+    assert len(expect(BY_PARAMETER, edits).ledger.between.passages) == 2
 
 
 def test_the_margin_of_a_partition_is_that_of_its_worst_cell():

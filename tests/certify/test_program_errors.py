@@ -101,7 +101,7 @@ def test_an_operand_that_was_shifted_left_loses_less_to_the_shift_right():
 
 def test_each_set_point_has_the_residue_of_its_own_output():
     source = law(D=[[0, 0]], from_reference=[[0, 1], [0, 0]])
-    program = in_counts(source, [0] * 4, y0=[0.125, 0.25], tracked=(0, 1))
+    program = in_counts(source, [0] * 4, y0=[0.125, 10.25], tracked=(0, 1))
     assert program.errors[2] == intervals((-0.25, 0.75))[0]
     expect_call(r"y\[1\] does not fit", lambda: in_counts(source, [0] * 4, y0=[0, 40000], tracked=(0, 1)).origin)
 
@@ -194,6 +194,11 @@ def test_a_pid_on_one_present_output_ignores_the_other_outputs_and_their_referen
 def test_a_takeover_sets_just_the_past_values_that_are_stored(D, gain):
     """The plant's state is (y, y[k−1], u[k−1])."""
     assert Realisation(law(A=[[1]], C=[[1]], D=D), 1, [0, 3], ()).takeover == mat(gain)
+
+
+def test_a_law_on_fewer_outputs_than_are_measured_takes_over_without_the_past_inputs():
+    """The plant's state is (y₁, y₂, u[k−1], u[k−2])."""
+    assert Realisation(law(A=[[1]], C=[[1]], D=[[3]]), 2, [4, 2], ()).takeover == mat([[-3, 1]])
 
 
 def test_a_pid_s_settings_default_to_no_filter_and_weights_of_one():

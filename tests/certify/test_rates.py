@@ -175,6 +175,13 @@ def test_a_term_of_no_weight_changes_nothing_and_must_have_a_value():
     expect_call("takes a root", lambda: rates(["sqrt(-y)", "x"], weights=[[0, 1]]))
 
 
+def test_no_cut_is_spent_on_the_kink_of_another_equation_s_term():
+    own = "x*abs(x) - y*abs(y)"
+    [[alone]], [error] = rates([own], cuts=1)
+    [[beside, _]], [same, _] = rates([own, "abs(x - 1.01)"], weights=[[1, 0], [0, 1]], cuts=1)
+    assert (beside, same) == (alone, error)
+
+
 def test_an_argument_ranges_over_its_row_times_the_box():
     """x − y/2 is in [−2, 2], where its square is 2 ± 2. x + y is in [3, 9], where it is 12 times that, less 31.5."""
     assert rates(["a^2"], arguments={"a": [1, -0.5]}) == ([[[0, 0, 2]]], [2])

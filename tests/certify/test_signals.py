@@ -132,6 +132,7 @@ def test_the_state_of_an_arx_model_has_past_outputs_and_then_past_inputs():
     assert lags.states(outputs, inputs) == [None, None, [2, -2, 1, -1, 11, 10], None, None, [5, -5, 4, -4, 14, 13]]
     assert lags.states(outputs[:1], inputs[:1]) == [None]
     assert LagStructure(2, 1).states(outputs, inputs) == outputs
+    assert LagStructure(2, 0, input_lags=3).states(outputs, [[]] * 6) == outputs
 
 
 @pytest.mark.parametrize(("delay", "late"), [(0, []), (1, [15, 16]), (3, [9, 10, 11, 12, 15, 16])])

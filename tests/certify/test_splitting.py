@@ -19,7 +19,7 @@ RANGE = tuple(vector([1, 2]))
     "text", ["2*(x + 3 + y*w) - 5*x + 7", "3*x*y + p + 2*abs(x) - 7*abs(x)", "abs(x - 2*y + w + 3*abs(y) + p) + x^2"]
 )
 def test_the_parts_of_an_equation_add_up_to_it(text):
-    origin, deviations = vector([1, -2, 0]), vector([0.5, 3, -7])
+    origin, deviations = vector([1, -2, 0]), vector([0.5, 5, -7])
     tree, splitter = parse_expression(text, "xywp"), Splitter("xyw", origin, 2, {"p": RANGE})
     row, weights, constant = splitter.split(tree)
 
@@ -31,6 +31,11 @@ def test_the_parts_of_an_equation_add_up_to_it(text):
     terms = sum(weight * value_at(found.terms[k], arguments)[0] for k, weight in weights.items())
     signals = {name: a + b for name, a, b in zip("xyw", origin, deviations, strict=True)} | p
     assert along(row) + terms + constant == value_at(tree, signals)[0]
+
+
+def test_a_function_is_not_taken_for_a_signal_without_a_name():
+    splitter = Splitter(["", "x"], vector([0, 0]), 2, {})
+    assert splitter.split(parse_expression("sin(x)", "x")) == ([0, 0], {0: 1}, 0)
 
 
 def test_a_term_that_is_a_sum_or_a_signal_is_in_arguments_too():
