@@ -20,7 +20,8 @@ from certify import Invalid, Rejected, check_statement, parse_json
 from tubecert import audit, design
 from tubecert.fuzz.problems import Job, design_job
 from tubecert.selftest.case import case_random
-from tubecert.selftest.forgery import forge
+from tubecert.selftest.forgery import Forgery, forge
+from tubecert.selftest.guards import forge_guard, guard_job, set_audit_job
 from tubecert.selftest.loops import edge_job, loop_job
 from tubecert.selftest.programs import forge_program, program_problem
 from tubecert.selftest.saturated import saturated_job
@@ -81,6 +82,20 @@ def planned_certificates(count: int, seed: int) -> Iterator[tuple[str, str]]:
             yield f"mpc-{number}", json.dumps(certificate)
 
 
+def guard_certificates(count: int, seed: int) -> Iterator[tuple[str, str]]:
+    """The campaign's first control-invariant sets, each with the audit of a resized copy."""
+    for number in range(count):
+        rng = case_random(seed, number)
+        for designed in certificates_of(job := guard_job(rng)):
+            yield f"guard-{number}", json.dumps(designed)
+            for audited in certificates_of(set_audit_job(rng, job, designed["statement"]["claim"]["tube"])):
+                yield f"set-{number}", json.dumps(audited)
+
+
+def forgery_of(rng: Random, statement: dict[str, Any]) -> Forgery:
+    return (forge_guard if "control_invariant" in statement["claim"] else forge)(rng, statement)
+
+
 def originals_to_compare(
     paths: list[Path], designs: int, loops: int, saturated: int, programs: int, seed: int
 ) -> Iterator[tuple[str, str]]:
@@ -114,17 +129,22 @@ def main() -> int:
     parser.add_argument("--saturated", type=int, default=0, help="and of its loops with an actuator")
     parser.add_argument("--programs", type=int, default=0, help="and of its designs with code")
     parser.add_argument("--plans", type=int, default=0, help="and of its designs of tube MPC")
+    parser.add_argument("--guards", type=int, default=0, help="and of its control-invariant sets")
+    parser.add_argument("--only", metavar="KEY", help="take only the certificates that have this key")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save each disagreement here")
     arguments = parser.parse_args()
     counts = arguments.designs, arguments.loops, arguments.saturated, arguments.programs
     originals = list(originals_to_compare(arguments.certificates, *counts, arguments.seed))
     originals += planned_certificates(arguments.plans, arguments.seed)
+    originals += guard_certificates(arguments.guards, arguments.seed)
+    if arguments.only is not None:
+        originals = [(name, text) for name, text in originals if f'"{arguments.only}"' in text]
     outcomes = compare(originals, arguments.keep)
     print(f"certificates: {dict(Counter(outcomes))}", flush=True)
     accepted = [text for (_, text), outcome in zip(originals, outcomes, strict=True) if outcome in ACCEPTED]
     statements, rng = cycle(json.loads(text)["statement"] for text in accepted), Random(arguments.seed)
-    forgeries = [(f"forgery-{k}", forge(rng, next(statements)).text) for k in range(arguments.forgeries)]
+    forgeries = [(f"forgery-{k}", forgery_of(rng, next(statements)).text) for k in range(arguments.forgeries)]
     forged = compare(forgeries, arguments.keep)
     print(f"forgeries: {dict(Counter(forged))}")
     return 1 if DISAGREE in outcomes + forged else 0

@@ -13,7 +13,7 @@ from benchmarks.harness import ROOT, SHARED, TUBECERT, print_table, processor_ti
 from tubecert.verified_checker import find_program
 
 AUDITS = SHARED / "cases" / "audit"
-LOOPS = ("observer", "oven", "pid", "pid_int16", "set_point", "tracking")
+LOOPS = ("observer", "oven", "pendulum_guard", "pid", "pid_int16", "set_point", "tracking")
 REPEATS = 3
 
 
@@ -28,6 +28,7 @@ def jobs() -> list[tuple[str, Path]]:
     examples = flights + [("design", ROOT / "examples" / "loops" / f"{name}.toml") for name in LOOPS]
     if not AUDITS.is_dir():
         return examples
+    examples.append(("design", SHARED / "machines" / "lane.toml"))  # A guard with four states.
     expected = json.loads((AUDITS / "expected.json").read_text())
     return examples + [("audit", AUDITS / f"{name}.json") for name in expected if expected[name]["verdict"] == "proved"]
 

@@ -76,7 +76,7 @@ Theorem guard_code_sound verdict : decide_guard_code pr sc gc sw margins slack =
   [/\ code_holds R pr sc gc, set_holds R pr sc (inhabited verdict) & explained verdict -> exists Θ, @possible R pr Θ].
 Proof.
 case/showP=> stages guarded /testP[/and4P[some covered set_table tables] decided]; have [? ?] := @set_sound R _ _ _ _ _ decided; split=> //.
-have [P [fit fitting copied slack0 leads + _ _ _ _]] := @decide_setP R _ _ _ _ _ decided; rewrite guarded => staged.
+have [P [fit fitting copied slack0 leads + _ _ _ _ _]] := @decide_setP R _ _ _ _ _ decided; rewrite guarded => staged.
 have signs k : (k < N + m)%N -> 0 < real (signal_unit gc (signal_of pr sc k)) /\ 0 <= most k.
   by case/(each_below covered)/and3P; rewrite (@real_lt R) (@real_le R) real0.
 have units0 k : (k < N + m)%N -> 0 < cell R (word_units pr sc gc) k by move=> lt; rewrite cellE nth_mkseq //; case: (signs _ lt).

@@ -56,4 +56,5 @@ Definition code_responds z (outside : bool) := let known k := if (k < N)%N then 
 
 (* Once the code has answered without the alarm, it never raises it, and the limits hold for ever. *)
 Definition code_holds := stays_safe pr sc is_word_for code_responds.
+Definition code_can_go_on := can_go_on pr sc is_word_for code_responds.
 End Meaning.

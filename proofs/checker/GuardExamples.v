@@ -1,6 +1,6 @@
 (* The theorems on control-invariant sets are not empty. The checker, run inside Coq, accepts a guard, its code and a dead end, and
    rejects a wrong variant of each. *)
-From Tubecert Require Import GuardCode DeadEnds.
+From Tubecert Require Import GuardCodeRuns DeadEnds.
 
 Definition ratio (a b : nat) := lowest (count_of a /' count_of b).
 Definition up_to (radius : number) : polyhedral := [:: ([:: one], radius); ([:: opp one], radius)].
@@ -45,6 +45,8 @@ Definition judged bias := decide_guard_code (unstable (ratio 1 4) None) (keeping
   [:: [::]; nseq 4 (ratio 1 100)] [:: ratio 1 200].
 Example code_proved : judged 124 = accepted.
 Proof. by vm_compute. Qed.
+Example code_runs_for_ever (R : realFieldType) : code_can_go_on R (unstable (ratio 1 4) None) (keeping (ratio 5 8)) (counting 124).
+Proof. by apply: (@guard_code_runs R _ _ _ _ _ _ [:: count_of 100] _ code_proved); vm_compute. Qed.
 Example code_passes_too_much : judged 126 = Fails Inner.
 Proof. by vm_compute. Qed.
 

@@ -50,6 +50,8 @@ Inductive reached (plants : 'M[R]_(n, p) -> Prop) : nat -> moment -> Prop :=
   | OneStep t Θ i j : reached plants t i -> plants Θ -> comes_after Θ i j -> is_guarded j -> reached plants t.+1 j.
 Definition stays_safe := forall t i, reached (@possible R pr) t i ->
   [/\ ~~ alarm i, within_limits i & forall k, (k < N + m)%N -> is_true_word i k].
+(* That is not about nothing: each possible plant has runs of any length. *)
+Definition can_go_on := forall Θ t, possible Θ -> exists i, reached (eq^~ Θ) t i.
 End Runs.
 
 (** 4. In exact numbers. The alarm is raised just outside the set, and within it the pair obeys a `rule`. *)
@@ -73,11 +75,10 @@ Definition by_guard stages z := exists wanted, z = guard_of stages wanted.
 Definition no_empty_interval stages := forall k z, (k < m)%N -> meets_all (the_set sc ++ stage_at stages k) z ->
   exists u, meets_all (stage_at stages k.+1) (with_entry z (N + k) u).
 
-(** 5. The claim. If there is a guard, the rule is that guard. `can_go_on` says that each possible plant has runs of any length. *)
-Definition can_go_on rule := forall Θ t, possible Θ -> exists i, reached is_exact (under_rule rule) (eq^~ Θ) t i.
+(** 5. The claim. If there is a guard, the rule is that guard. *)
 Definition is_the_given_set := forall X (z : nat -> R), given_tube pr = Some X -> lies X (\col_(k < N) z k) <-> meets_all (the_set sc) z.
 Definition set_holds (inhabited : bool) := [/\
-  exists rule, [/\ has_an_input rule, stays_safe is_exact (under_rule rule), inhabited -> can_go_on rule &
+  exists rule, [/\ has_an_input rule, stays_safe is_exact (under_rule rule), inhabited -> can_go_on is_exact (under_rule rule) &
     forall stages, guard_stages sc = Some stages -> rule = by_guard stages /\ no_empty_interval stages],
   is_the_given_set & forall γ Θ, set_gamma sc = Some γ -> possible Θ -> @noise_gain R pr Θ γ].
 (* What a dead end shows: no rule at all keeps the problem's set. *)

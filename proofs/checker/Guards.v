@@ -104,31 +104,56 @@ case: ifP => [/(remembered _ lt) //|now]; have wide := ltn_addr m lt; apply: (cl
 by move: (each_below fitting lt) (small _ _ true_reading lt); rewrite now.
 Qed.
 
-(* The noise, the disturbance and the load stay the same. *)
-Lemma goes_on (rule : (nat -> R) -> Prop) (w : 'cV[R]_(disturbances pr)) v (l : 'cV[R]_m) : has_an_input pr sc rule -> (exists z, meets_all S z) -> fit_in N S ->
-  lies (process pr) w -> @bounded_by R (states pr) (measurement pr) v -> bounded_by (load pr) l ->
-  (forall k, (q <= k < N)%N -> noise_on sc v k = noise_on sc v (source_of pr sc k)) -> copies_past -> signals_fit pr sc -> can_go_on pr sc rule.
+Lemma choose_each A (d : A) count (P : nat -> A -> Prop) : (forall k, (k < count)%N -> exists a, P k a) ->
+  exists f, forall k, (k < count)%N -> P k (f k).
 Proof.
-move=> total [z0 inside] fit hw hv hl steady copied fitting Θ t allowed.
-pose is_fine i := [/\ is_guarded sc (@is_exact R) (under_rule sc rule) i, true_v i = v & forall k, (k < N + m)%N -> words i k = measurable sc i k].
-have settle (s : 'cV[R]_N) : exists2 i, is_fine i & true_state i = s.
-  pose y k := at_place s k + noise_on sc v k.
+elim: count => [_|c IH h]; first by exists (fun=> d).
+have [a pa] := h c (ltnSn c); have [f pf] := IH (fun k lt => h k (ltnW lt)).
+by exists (fun k => if k == c then a else f k) => k; rewrite ltnS leq_eqVlt; case: eqP => [->|_ /pf].
+Qed.
+Definition has_steady_noise := exists i, in_bounds i /\ forall k, (q <= k < N)%N -> noise_on sc (true_v i) k = noise_on sc (true_v i) (source_of pr sc k).
+(* The noises stay the same. `is_held` says that a word can hold a number, and z0 raises no alarm. *)
+Lemma goes_on (stands : nat -> R -> R -> Prop) (responds : (nat -> R) -> bool -> Prop) (value : nat -> R -> R) (is_held : R -> Prop) z0 :
+  has_steady_noise -> signals_fit pr sc ->
+  (forall k word, (k < N + m)%N -> stands (signal_of pr sc k) (value k word) word) ->
+  (forall k a, (k < N)%N -> ~~ is_past sc k -> exists word, is_held word /\ stands (signal_of pr sc k) a word) ->
+  (forall y, (forall k, (k < N)%N -> is_held (y k)) ->
+     exists z outside, [/\ forall k, (k < N)%N -> z k = y k, forall k, (k < N + m)%N -> is_held (z k) & responds z outside]) ->
+  (forall k, (k < N)%N -> is_held (z0 k)) -> (forall z, (forall k, (k < N)%N -> z k = z0 k) -> ~ responds z true) ->
+  can_go_on pr sc stands responds.
+Proof.
+move=> [i0 [bounded steady]] fitting worth read total held0 calm Θ t _; pose v := true_v i0.
+pose is_fine i := [/\ is_guarded sc stands responds i, true_v i = v & forall k, (k < N + m)%N -> is_held (words i k)].
+have settle (s : 'cV[R]_N) y : (forall k, (k < N)%N -> is_held (y k)) ->
+    (forall k : 'I_N, ~~ is_past sc k -> stands (signal_of pr sc k) (s k 0 + noise_on sc v k) (y k)) ->
+    exists i, [/\ is_fine i, true_state i = s & forall k, (k < N)%N -> words i k = y k].
+  case/total=> z [outside [same held responded]] truth.
+  exists (Moment s (\col_k (value (N + k)%N (z (N + k)%N) - noise_on sc v (N + k))) (true_w i0) v (true_load i0) z outside); do 3!split=> //.
+  move=> k lt; rewrite /is_true_word /measurable (at_ord _ (Ordinal lt)) mxE; case: (splitP (Ordinal lt)) => /= j e.
+    by rewrite andbT e same // => /truth.
+  by rewrite mxE -e subrK => _; apply: worth.
+suff [i ? _] : exists2 i, reached sc stands responds (eq^~ Θ) t i & is_fine i by exists i.
+elim: t => [|t [i run [_ ev held]]].
+  have [k _|i [[guarded ev held] e same]] := settle (\col_k (value k (z0 k) - noise_on sc v k)) z0 held0.
+    by rewrite mxE subrK; apply/worth/ltn_addr.
+  exists i => //; apply: AtFirst => // [|k lt]; first by have [_ _] := guarded; case: (alarm i) => // /(calm _ same).
+  by rewrite /is_true_word /measurable (at_top _ _ (Ordinal lt)) e ev mxE subrK same //; apply/worth/ltn_addr.
+have [k lt|y hy] := @choose_each R 0 N (fun k word => is_held word /\ if is_past sc k then word = words i (source_of pr sc k)
+    else stands (signal_of pr sc k) (at_place (state_after Θ i) k + noise_on sc v k) word).
+  move: (each_below fitting lt) (read k (at_place (state_after Θ i) k + noise_on sc v k) lt).
+  by case: (is_past sc k) => [/andP[/held ? _] _|_ /(_ isT) //]; exists (words i (source_of pr sc k)).
+have [k /hy[] //|k /negbTE now|j [fine e same]] := settle (state_after Θ i) y; first by have [_] := hy k (ltn_ord k); rewrite now at_ord.
+exists j => //; have [guarded ev' _] := fine; apply: (OneStep run erefl _ guarded); split=> // k within; rewrite ev ev' -steady //.
+by case/andP: within => past lt; have [_] := hy k lt; rewrite /is_past past same.
+Qed.
+Lemma goes_on_exactly (rule : (nat -> R) -> Prop) z0 : has_steady_noise -> signals_fit pr sc -> fit_in N S -> has_an_input pr sc rule ->
+  meets_all S z0 -> can_go_on pr sc (@is_exact R) (under_rule sc rule).
+Proof.
+move=> steady fitting fit total inside; apply: (@goes_on _ _ (fun _ a => a) (fun=> True) z0) => // [k a _ _|y _|z same []]; first by exists a.
   have [z ruled same] : exists2 z, meets_all S z -> rule z & forall k, (k < N)%N -> z k = y k.
     by case: (boolP (meets_all S y)) => [/total[z]|/negP out]; [exists z | exists y].
-  pose i := Moment s (\col_k (z (N + k)%N - noise_on sc v (N + k))) w v l z (~~ meets_all S z).
-  have truth k : (k < N + m)%N -> z k = measurable sc i k.
-    move=> lt; rewrite /measurable (at_ord _ (Ordinal lt)) mxE; case: splitP => /= j ->; last by rewrite mxE subrK.
-    by rewrite same // /y at_ord.
-  by exists i => //; split=> //; split=> // [k /truth //|]; split=> //= /negPn.
-suff [i ? _] : exists2 i, reached sc (@is_exact R) (under_rule sc rule) (eq^~ Θ) t i & is_fine i by exists i.
-elim: t => [|t [i run [guarded ev truth]]].
-  have [i [guarded ev truth] e] := settle (\col_k (z0 k - noise_on sc v k)); exists i => //.
-  apply: AtFirst => // [|k /(ltn_addr m)/truth //]; have [_ _ [-> _]] := guarded; rewrite negbK; apply: (meets_alike fit) inside => k lt.
-  by rewrite truth 1?ltn_addr // /measurable (at_top _ _ (Ordinal lt)) e ev mxE subrK.
-have [j [guarded' ev' truth'] e] := settle (state_after Θ i); exists j => //; apply: (OneStep run erefl _ guarded').
-split=> // k within; rewrite ev ev' -steady //; split=> //; have /andP[past lt] := within; have [bounded _ _] := guarded.
-move: (each_below fitting lt); rewrite /is_past past => /andP[/truth-> _].
-by rewrite truth' 1?ltn_addr // /measurable (at_top _ _ (Ordinal lt)) e (copied _ _ (Ordinal lt)) // ev ev' steady.
+  by exists z, (~~ meets_all S z); do 2!split=> //; move/negPn.
+by rewrite (meets_alike fit same).
 Qed.
 
 (* Clipping in turn. Z k is the pair once k inputs are settled. *)
@@ -191,7 +216,7 @@ Record is_decided (verdict : proved) (P : (nat -> R) -> Prop) (slack : nat -> R)
   set_fitP : fit_in N S; signals_fitP : signals_fit pr sc; copies_pastP : @copies_past R pr sc; slackP : forall k, 0 <= slack k;
   leads_backP : @leads_back R pr sc P slack (passed_set sc al);
   pairsP : if guard_stages sc is Some stages then are_staged stages P else has_an_input pr sc P;
-  goes_onP : forall rule : (nat -> R) -> Prop, has_an_input pr sc rule -> inhabited verdict -> can_go_on pr sc rule;
+  set_pointP : exists z, meets_all S z; steadyP : inhabited verdict -> @has_steady_noise R pr sc;
   given_setP : is_the_given_set R pr sc;
   set_gammaP : forall γ Θ, set_gamma sc = Some γ -> possible Θ -> @noise_gain R pr Θ γ;
   explainedP : explained verdict -> exists Θ, @possible R pr Θ }.
@@ -209,10 +234,10 @@ exists (fun z => within P (leading (N + m) z)); split=> //.
   move=> Θ j y allowed [_ /(outerP hV) hv' _].
   exact: (check_free_stepP safe hv close stepped copied fitting (cases _ allowed).1 allowed hw hl hv').
 - by apply: (safe_pairsP eP fit) => z /setE/(outerP hB).
-- move=> rule total /has_in[point _ /passesP[v /(@pointP R)/(_ hV) hv /(@sameP R) steady]].
-  have [[w hw] [l hl]] := (inhabitedP hW, inhabitedP hL); apply: (goes_on total _ fit hw hv hl _ copies fitting).
-    have [s hs] := inhabitedP hB; exists (at_place s); apply/setE; congr lies: hs.
-    by apply/colP => k; rewrite mxE at_ord.
+- have [s hs] := inhabitedP hB; exists (at_place s); apply/setE; congr lies: hs.
+  by apply/colP => k; rewrite mxE at_ord.
+- case/has_in=> point _ /passesP[v /(@pointP R)/(_ hV) hv /(@sameP R) steady].
+  have [[w hw] [l hl]] := (inhabitedP hW, inhabitedP hL); exists (Moment 0 0 w (realm R v) l (fun=> 0) false); split=> //=.
   move=> k /andP[past lt]; move/colP/(_ (Ordinal lt)): steady; move: (each_below fitting lt).
   rewrite (realmM (picker _ _)) (realmM (copying _ _)) !pickerE /is_past /= past => /andP[early _].
   by rewrite (at_ord _ (Ordinal early)) (at_ord _ (lshift m (Ordinal lt))) realmM !pickerE.
@@ -237,7 +262,8 @@ Qed.
 Theorem set_sound verdict : decide_set pr sc sw al = Gives verdict ->
   set_holds R pr sc (inhabited verdict) /\ (explained verdict -> exists Θ, @possible R pr Θ).
 Proof.
-case/decide_setP=> P [fit fitting copied slack0 leads pairs onward given gains shown]; split=> //; split=> //.
+case/decide_setP=> P [fit fitting copied slack0 leads pairs [z0 inside0] steady given gains shown]; split=> //; split=> //.
+have onward rule total yes := @goes_on_exactly R pr sc rule z0 (steady yes) fitting fit total inside0.
 have safe (rule : (nat -> R) -> Prop) : (forall z, meets_all S z -> rule z -> P z) -> stays_safe pr sc (@is_exact R) (under_rule sc rule).
   move=> ruled; apply: (runs_safely (value := fun _ a => a) (ranged := fun _ _ => True) leads) => // [z [/esym/negbFE ? /(_ isT) ?]|z /drawn_inP inside []|k a _ _ /= -> _].
   - by split=> //; apply: ruled.

@@ -146,3 +146,20 @@ let code (r : Reader.t) (sc : V.set_claim) (backup : V.backup) problem claim =
   ({ V.word_type = (if is_integer then V.InIntegers (nat bits) else V.InFloats (bits = 53)); signal_steps = List.map of_q steps;
      signal_origins = List.map of_q origins; largest_words = List.map of_q largest; test_tables = List.map (List.map fst) tables },
    List.map (List.map snd) tables, List.map of_q (List.map2 slack signals largest))
+
+(* Words for points of the set, which may raise no alarm. A fault here can only lose a remark. *)
+let first_words (r : Reader.t) (sets : V.witnesses) (sc : V.set_claim) (code : V.guard_code) =
+  let in_words point = List.init r.size (fun k ->
+      let at listed = Code.at (listed r.problem sc code) k in
+      let word = Q.div (Q.add (Code.at point k) (at V.word_origins)) (at V.word_units) in
+      of_q (match code.word_type with V.InIntegers _ -> whole Code.nearest word | V.InFloats _ -> nearest_float 24 word)) in
+  let centre = V.bounding_box (nat r.size) (List.map (V.face_of (nat r.size)) sc.the_set) in
+  List.map in_words (([] :: List.map (fun (middle, _) -> List.concat middle) (Option.to_list centre))
+                     @ match sets.tube_is with V.ByPoint (point, _, _) -> [ point ] | _ -> [])
+
+(* The largest words, and then each test as its table, word, side, shift, bias and weights. *)
+let shown (code : V.guard_code) =
+  let line whole numbers = String.concat " " (List.map string_of_int whole @ List.map (fun a -> Q.to_string (to_q a)) numbers) in
+  let test table (t : V.row_test) =
+    line [ table; of_nat t.bounded_word; (if t.is_upper then 1 else -1); of_nat t.test_shift ] (t.test_bias :: t.test_weights) in
+  line [] code.largest_words :: List.concat (List.mapi (fun table -> List.map (test table)) code.test_tables)

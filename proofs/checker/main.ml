@@ -73,10 +73,12 @@ let no_room_for_rounding = "a claim that may hold for the exact matrix exponenti
 (* Reductions here differ a little from tubecert's. An envelope that fails is tried again with so many times the generators. *)
 let more_room = 3
 
-let proved_set (r : Reader.t) (sc : V.set_claim) (code : V.guard_code option) { V.explained; inhabited } =
+let shows_tables = Array.length Sys.argv = 3 && Sys.argv.(2) = "--tables"
+
+let proved_set (r : Reader.t) (sc : V.set_claim) (code : V.guard_code option) code_runs { V.explained; inhabited } =
   let is_float = match code with Some { word_type = V.InFloats _; _ } -> true | _ -> false
   and logged = match r.problem.the_plant with V.Log _ -> true | _ -> false in
-  finish 0
+  finish 0 @@
     [ "PROVED";
       "The theorem covers: " ^ those
         [ (true, "from anywhere in the set, some input keeps the loop in it and keeps the limits");
@@ -85,15 +87,16 @@ let proved_set (r : Reader.t) (sc : V.set_claim) (code : V.guard_code option) { 
                          if is_float then "in the standard model of rounding" else "with its words and shifts");
           (sc.set_gamma <> None, "gamma bounds the noise gain");
           (logged && explained, "some plant can have made the log");
-          (inhabited, "in exact numbers, each possible plant has runs of any length from the set") ] ^ ".";
+          (inhabited, "each possible plant has runs of any length from the set" ^ if code_runs then ", under the code too" else "") ] ^ ".";
       "It does not cover: " ^ those
         [ (V.is_continuous r.problem, "that the matrix exponential exists, as it does in the real numbers");
           (logged && not explained, "that any plant can have made the log, so the claim may be about none");
           (not inhabited, "that any run goes on from the set, so the claim may be about none");
-          (code <> None, "that the code ever answers without the alarm");
+          (code <> None && not code_runs, "that the code ever answers without the alarm");
           (is_float, "that the processor's arithmetic meets that model, as IEEE 754 rounding to nearest does");
           (code <> None, "that any C file has this code's tables, which were rounded from the claim by code without a proof");
           (true, "signatures, which were not checked") ] ^ "." ]
+    @ match code with Some code when shows_tables -> Guards.shown code | _ -> []
 
 let or_rejected read = try read () with Unreadable why -> rejected why
 
@@ -115,7 +118,9 @@ let judge_set (r : Reader.t) problem claim proof require_all_known =
       | None -> V.decide_set r.problem sc { witnesses with common } V.no_allowance
       | Some (code, margins, slack) -> V.decide_guard_code r.problem sc code { witnesses with common } margins slack in
     let rec attempt first others = match (decide first, others) with
-      | V.Gives verdict, _ -> proved_set r sc (Option.map (fun (code, _, _) -> code) code) verdict
+      | V.Gives verdict, _ ->
+        let runs (code, margins, _) = List.exists (V.raises_no_alarm r.problem sc code margins) (Guards.first_words r sets sc code) in
+        proved_set r sc (Option.map (fun (code, _, _) -> code) code) (verdict.inhabited && Option.fold code ~none:false ~some:runs) verdict
       | V.Fails (V.NoiseGain | V.Invariance), next :: others -> attempt next others
       | V.Fails (V.NoiseGain | V.Invariance), [] when may_be_known_better r -> raise (Not_covered no_room_for_rounding)
       | V.Fails V.Vacuous, _ -> raise (Not_covered "a control-invariant set with process noise on past values")
@@ -197,7 +202,7 @@ let contents path = let file = open_in_bin path in really_input_string file (in_
 
 let () =
   Gc.set { (Gc.get ()) with minor_heap_size = 1 lsl 20; space_overhead = 200 };  (* Nearly all its numbers are short-lived. *)
-  if Array.length Sys.argv <> 2 then finish 2 [ "usage: verified-checker CERT" ];
+  if Array.length Sys.argv <> 2 && not shows_tables then finish 2 [ "usage: verified-checker CERT [--tables]" ];
   try judge (contents Sys.argv.(1)) with
   | Reader.Other_claim what -> rejected (what ^ " is not what the problem gives or asks for")
   | Unreadable why | Sys_error why -> finish 2 [ "UNREADABLE: " ^ String.escaped why ]
