@@ -94,8 +94,6 @@ def require_fit(node: Node, controller: Controller, problem: Problem) -> None:
     from_reference = controller.from_reference if isinstance(controller, StateSpace) else None
     if from_reference is not None and from_reference.ncols() != len(tracked):
         node.fail(f"`Br` and `Dr` have a column for each entry of the reference, of which there are {len(tracked)}")
-    if tracked:
-        names_outputs = problem.reference is None or "reference.outputs" in problem.keys
-        reads_them = max(tracked) < controller.reads if names_outputs else len(tracked) == controller.reads
-        if not reads_them or (isinstance(controller, Observer) and "mpc" not in problem.keys):
-            node.fail("the controller does not read y − r")
+    ignores_the_reference = isinstance(controller, Observer) and "mpc" not in problem.keys
+    if tracked and (max(tracked) >= controller.reads or ignores_the_reference):
+        node.fail("the controller does not read y − r")

@@ -33,11 +33,11 @@ def _width(node: Node, rows: int, most: int) -> int:
     return len(node.items(rows)[0].items(most=most))
 
 
-def _read_sampled_plant(node: Node, vertices: list[Node], n: int, m: int) -> SampledPlant:
+def _read_sampled_plant(node: Node, vertices: list[Node], n: int, m: int, between_samples: bool) -> SampledPlant:
     E = node["E"].matrix(n, _width(node["E"], n, MAX_STATES)) if "E" in node else identity(n)
     continuous, (_, lag) = [beside(read_model(each, Regressor(n, m)), E) for each in vertices], read_delay(node, m)
     regressor = Regressor(n, m, moves=m if lag else 0, disturbances=E.ncols())
-    return SampledPlant(regressor, continuous, read_sample_time(node["sample_time"]), lag, "between_samples" in node)
+    return SampledPlant(regressor, continuous, read_sample_time(node["sample_time"]), lag, between_samples)
 
 
 def read_sample_time(node: Node) -> Rational:
@@ -66,8 +66,9 @@ def read_given_plant(node: Node) -> KnownPlant | SampledPlant:
         read_operating_point(node["operating_point"], n, m)
     if "sample_time" in node:
         read_sample_time(node["sample_time"])
-    if read_between_samples(node) or is_continuous(node):
-        return _read_sampled_plant(node, vertices, n, m)
+    between_samples = read_between_samples(node)
+    if is_continuous(node):
+        return _read_sampled_plant(node, vertices, n, m, between_samples)
     regressor = Regressor(n, m)
     return KnownPlant(regressor, [read_model(vertex, regressor) for vertex in vertices])
 

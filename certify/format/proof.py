@@ -153,7 +153,7 @@ def _with_tube(proof: Proof, node: Node, problem: Problem, claim: Claim, tube: C
 def _with_envelopes(proof: Proof, node: Node, problem: Problem, claim: Claim) -> Proof:
     is_hull = proof.identification is not None and isinstance(proof.identification.enclosure, HullEnclosure)
     has_corners = is_hull or (isinstance(problem.plant, KnownPlant) and len(problem.plant.models) > 1)
-    if isinstance(problem.plant, SampledPlant) and (problem.scenarios or claim.tracking is not None):
+    if isinstance(problem.plant, SampledPlant):
         has_corners = len(problem.plant.continuous) > 1
         if is_integrated(problem.plant):
             proof = replace(proof, flow=read_flow(node["flow"], problem.plant))

@@ -43,6 +43,7 @@ NOISY_FREE = changed(
     FREE, {"problem.noise.measurement": ONE, "proof.sets.measurement": {}, "claim.signal": "measurement"}
 )
 GIVEN_FREE = changed(FREE, {"problem.tube": ONE})
+BY_PID = {"claim.K": DROP, "claim.controller": {"kp": [[1]], "ki": [[0]], "kd": [[0]], "sample_time": 1}}
 ENVELOPE = RAMP["claim"]["scenarios"][0]
 # The controller's state is its last reading.
 LISTED = changed(
@@ -71,11 +72,15 @@ def claim_in(statement, edits=None, pattern=None):
         (SINE, {"claim.inner": [1]}, "claim.inner: is for linear plants"),
         (SQUARE, {"claim.signal": "measurement"}, "the measured state is a signal only"),
         (INTEGRATOR, {"claim.signal": "measurement"}, "claim.signal: does not go with `model.between_samples`"),
+        *((INTEGRATOR, {f"claim.{key}": 1}, f"claim.{key}: does not go with") for key in ("gamma", "P", "inner")),
+        (KNOWN, {"claim.signal": "measurement", "problem.start": ONE}, "the measured state is a signal only"),
+        (KNOWN, {"claim.signal": "measurement"} | BY_PID, "the measured state is a signal only"),
+        (KNOWN, {"claim.gamma": 2}, "there is no such noise"),
+        (KNOWN, {"claim.tube": {"generators": [[1]], "center": [1]}}, None),
         (FED_FORWARD, {}, None),
         (FED_FORWARD, {"claim.run": {}}, "no rule refutes"),
         (FED_FORWARD, {"claim.counterexample": {}}, "no rule refutes"),
         (KNOWN, {"claim.anti_windup": [[1]]}, "Invalid: claim.* acts on what the actuator clips"),
-        (KNOWN, {"problem.model.E": [[1]], "format": "tubecert/2", "claim.inner": [1, 1]}, "inner: has 2 entries"),
         (RAMP, {"claim.tracking": TRACKING["claim"]["tracking"]}, "needs a set of references, and no plan"),
         (TRACKING, {"problem.actuator": DROP, "problem.mpc": {"Q": [[1]], "R": [[1]]}}, "and no plan"),
         (TRACKING, {"claim.tracking.error": between(1, 1)}, None),
@@ -155,6 +160,7 @@ def test_a_reason_numbers_a_facet_of_the_set_however_the_problem_writes_it():
 
 def test_a_program_s_first_state_is_claimed_only_where_a_listed_tube_must_hold_it():
     assert read(LISTED, {"claim.rest": [1, 2]})[1].rest == vector([1, 2])
+    assert read(LISTED)[1].rest is None
     unused = "Invalid: claim: 'rest' is not used"
     read(WITH_STATE, {"claim.rest": [1, 2]}, unused)
     read(LISTED_GAIN, {"claim.rest": [1]}, unused)
@@ -163,6 +169,12 @@ def test_a_program_s_first_state_is_claimed_only_where_a_listed_tube_must_hold_i
     exact = {"format": "tubecert/2", "problem.implementation": DROP, "claim.program": DROP}
     read(LISTED, exact | {"claim.rest": [1, 2]}, unused)
     assert claim_in(LISTED, NO_TUBE | {"claim.rest": [1, 2]}).rest is None
+
+
+def test_an_inner_bound_is_claimed_only_under_plain_state_feedback():
+    inner = {"claim.inner": [1], "proof.inner": {"steps": 1}}
+    assert read(KNOWN, inner)[1].inner == [1]
+    read(KNOWN, inner | BY_PID | {"format": "tubecert/2"}, "claim: 'inner' is not used")
 
 
 def test_a_program_has_a_start_only_if_it_has_a_state():

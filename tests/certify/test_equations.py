@@ -39,8 +39,9 @@ def test_a_parameter_with_one_value_is_a_number():
 
 
 def test_an_operating_point_is_for_the_states_and_the_inputs_and_not_for_the_noise():
-    plant = plant_of(inputs=["u"], disturbances=["d"], equations=["u + 5*d"], operating_point=POINT)
-    assert plant.model == mat([[0, 1, 5, 1 - 10]])
+    names = {"inputs": ["u", "v"], "disturbances": ["c", "d"]}
+    plant = plant_of(**names, equations=["u + v + 5*d"], operating_point={"states": [10], "inputs": [1, 2]})
+    assert plant.model == mat([[0, 1, 1, 0, 5, 1 + 2 - 10]])
 
 
 def sum_of(terms):

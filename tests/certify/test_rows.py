@@ -111,6 +111,7 @@ def test_a_plant_without_inputs_needs_no_row_between_its_samples():
     assert (log.regressors, log.successors) == (mat([[5]]), mat([[7]]))
 
 
+UNRELATED_DENOMINATORS = [[f"1/{prime**2500}", 0] for prime in (3, 5, 7, 11, 13, 17)]
 ONE_RUN = {"runs": [[0, 0, 1]]}
 NO_INPUTS = {"inputs": [], "rows": ONE_RUN | {"stretches": [[[1], [2], [3]]]}}
 
@@ -135,7 +136,8 @@ def with_row(row):
         (with_row(["?", "?", 1]), None),
         (with_row(["?", 1, 1]), r"\[2\]\[0\]: '\?' is not a decimal"),
         (with_row(["?", "?"]), r"\[2\]: has 2 entries, expected 3"),
-        (with_row(1), r"\[2\]: expected a list"),
+        (with_row(True), r"\[2\]: expected a list"),
+        ({"rows": ONE_RUN | {"stretches": [[[0, 0], [0, 0], *UNRELATED_DENOMINATORS]]}}, "denominator"),
         ({"rows": {"runs": [[0, 0, 3], [0, 0, 2], [0, 0, -1]]}}, "not between 0 and 999995$"),
     ],
 )
@@ -153,5 +155,7 @@ def test_rows_can_be_written_out_as_their_samples():
     section = written(ROWS)["problem"]["data"]
     listed = changed(section, {"rows": DROP, "samples": written(LOGGED)["problem"]["data"]["samples"]})
     assert with_samples(section) == listed == with_samples(listed)
+    as_typed = changed(listed, {"samples.0.0.0": "2.0"})
+    assert with_samples(as_typed) == as_typed
     expect_call(r"Invalid: problem\.data\.every: is not positive", with_samples, section | {"every": 0})
     expect_call(r"Invalid: here\.every: is not positive", with_samples, section | {"every": 0}, "here")

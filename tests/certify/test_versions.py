@@ -1,12 +1,32 @@
 import pytest
 
-from tests.certify.build import AXES, BOTH_WAYS, DROP, KNOWN, SECOND, THIRD, changed, expect, interval
+from tests.certify.build import (
+    AXES,
+    BOTH_WAYS,
+    DROP,
+    FORMAT,
+    KNOWN,
+    LOGGED,
+    MEASURED,
+    SECOND,
+    THIRD,
+    changed,
+    expect,
+    interval,
+)
 from tests.certify.reading import read
 from tests.certify.test_claim_keys import GIVEN_FREE, LISTED_GAIN
+from tests.certify.test_enclosed_history import REFUTED as ENCLOSED
 from tests.certify.test_envelope import TRACKING
+from tests.certify.test_explanation import EXPLAINED, REFUTED_WITH_PRIOR
 from tests.certify.test_flow import INTEGRATOR
+from tests.certify.test_implicit_tube import IMPLICIT
+from tests.certify.test_narrowing import NARROWED
 from tests.certify.test_reading import ROUND_LIMIT, ROUND_MISMATCH, ROUND_NOISE, ROUND_SURROGATE, ROUND_WIDENED
 from tests.certify.test_rounding import WITH_STATE
+from tests.certify.test_run import RUN
+from tests.certify.test_strides import strided
+from tests.certify.test_tube_mpc import MPC
 
 POINT = {"states": [5], "inputs": [2]}
 
@@ -71,6 +91,17 @@ FOLLOWING["proof"]["sets"]["tube"] = {}
 UNGIVEN = changed(WITH_STATE, {"problem.controller": DROP})
 WEIGHED = WITH_REFERENCE | {"claim.controller.Dr": [[0]], "claim.program.origin": [0]}
 FIRST_STATE = {"origin": [0, 0], "rows": [{"coefficients": [0, -2], "bias": 0, "shift": 0}], "input_bound": [1]}
+LYAPUNOV_ALONE = {
+    "problem": {"model": KNOWN["problem"]["model"], "lyapunov": {"P": [[1]], "beta": 0}},
+    "claim": {"K": [[-0.5]], "P": [[1]], "beta": 0},
+    "proof": {"sets": {"process": {}}, "contraction": [{}]},
+}
+NO_FIRST = {"claim.run.first": DROP}
+STEADY = {"claim.mpc.steady": {"state": [[0]], "input": [[0]]}}
+STEADY |= {"proof.state_constraint": DROP, "proof.input_constraint": DROP}
+OF_THE_INPUT = ["problem.constraints.input", "claim.mpc.input", "proof.sets.input", "proof.input_constraint"]
+OF_THE_INPUT += [f"proof.mpc.{key}" for key in ("sets.input", "nominal_input", "tightened_input", "terminal_input")]
+NO_INPUT_LIMIT = dict.fromkeys(OF_THE_INPUT, DROP)
 
 
 def controlled_by(controller):
@@ -90,6 +121,22 @@ def measured(outputs):
 @pytest.mark.parametrize(
     ("statement", "edits", "least"),
     [
+        (LYAPUNOV_ALONE, {}, FORMAT),
+        (KNOWN, {"claim.tube": {"generators": [[1]]}}, SECOND),
+        (IMPLICIT, {}, SECOND),
+        (strided(IMPLICIT, [2]), {}, THIRD),
+        (RUN, {"problem.start": DROP, "proof.sets.start": DROP, "claim.run.from": "steady"} | NO_FIRST, SECOND),
+        (MPC, {}, FORMAT),
+        (MPC, STEADY, SECOND),
+        (MPC, NO_INPUT_LIMIT, SECOND),
+        (MEASURED, {"problem.prior": {"gamma": 1}}, FORMAT),
+        (MEASURED, {"proof.residual": "lagged"}, SECOND),
+        (EXPLAINED, {}, SECOND),
+        (NARROWED, {}, SECOND),
+        (REFUTED_WITH_PRIOR, {}, SECOND),
+        (REFUTED_WITH_PRIOR, {"problem.prior": DROP}, FORMAT),
+        (ENCLOSED, {}, SECOND),
+        (LOGGED, {"problem.data.moves": 0}, SECOND),
         (KNOWN, NO_NOISE, THIRD),
         (KNOWN, NO_NOISE | WITH_REFERENCE, SECOND),
         (KNOWN, NO_NOISE | WITH_START, SECOND),
