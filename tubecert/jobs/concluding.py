@@ -16,23 +16,16 @@ from certify.format.version import Format
 from certify.signature import sign
 from synthesis.draft import Draft
 from synthesis.errors import Cause, Undecided
-from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, TighterBand
+from synthesis.findings import Finding, TighterBand
 from tubecert.jobs.signing import load_private_key
 from tubecert.read.logs.as_rows import in_rows, rows_are_short
 from tubecert.read.logs.thinning import NativeLog
 from tubecert.result import Result, answer_of, result_of
 from tubecert.trusted.answer import answer_for, with_cautions
-from tubecert.trusted.findings import Caution, Concern, with_findings_noted
+from tubecert.trusted.findings import Caution, with_findings_noted
 from tubecert.trusted.terminal import Detail, WarningNote
 from tubecert.trusted.text_files import PathLike
 from tubecert.trusted.verifying import Demands
-
-# The findings of the search that a reviewer must see too.
-GRAVE: dict[type[Finding], Concern] = {
-    CutOff: Concern.CUT_OFF,
-    DemandCutOff: Concern.CUT_OFF,
-    LittleRoom: Concern.LITTLE_ROOM,
-}
 
 
 @contextmanager
@@ -87,18 +80,17 @@ def check_draft(draft: Draft, document: dict[str, Any], log: NativeLog | None = 
         ) from None
 
 
-def _note(finding: Finding) -> str:
-    """A grave finding is a caution of the verdict, and a terminal shows it there."""
-    note = WarningNote.of(str(finding)) if finding.is_warning else str(finding)
-    is_idle = isinstance(finding, TighterBand) and finding.band is None
-    return Detail(note) if type(finding) in GRAVE or is_idle else note
+def note_on(finding: Finding) -> str:
+    if isinstance(finding, TighterBand) and finding.band is None:
+        return Detail(finding)
+    return WarningNote.of(str(finding)) if finding.is_warning else str(finding)
 
 
 def conclude(draft: Draft, document: dict[str, Any], key: PathLike | None, log: NativeLog | None = None) -> Result:
     """`log` is what the document's samples were read from."""
     checked = check_draft(draft, document, log)
     answer = answer_for(checked, _signatures(checked, key), draft.figures)
-    return result_of(replace(answer, notes=tuple(map(_note, draft.findings))), Demands())
+    return result_of(replace(answer, notes=tuple(map(note_on, draft.findings))), Demands())
 
 
 def with_findings(result: Result, cautions: Iterable[Caution], key: PathLike | None) -> Result:

@@ -5,20 +5,26 @@ from dataclasses import dataclass, field, replace
 
 from certify import Invalid
 from synthesis.errors import Cause, NoFit, Undecided
-from synthesis.findings import Finding, PidAsGood, TighterBand
+from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, PidAsGood, TighterBand
 from synthesis.options import Effort, Method
 from tubecert.examination import Examination
-from tubecert.jobs.concluding import GRAVE, conclude, searching, with_findings
+from tubecert.jobs.concluding import conclude, note_on, searching, with_findings
 from tubecert.read import Loaded
 from tubecert.read.logs.responses import CONTINUOUS_RESPONSE
 from tubecert.result import Result, answer_of
 from tubecert.trusted.answer import Status
-from tubecert.trusted.findings import Caution
+from tubecert.trusted.findings import Caution, Concern
 from tubecert.trusted.notes import notes_of
 from tubecert.trusted.terminal import Detail
 from tubecert.trusted.text_files import PathLike
 
 METHODS = tuple(method.value for method in Method)
+# The findings of the search that a reviewer must see too.
+GRAVE: dict[type[Finding], Concern] = {
+    CutOff: Concern.CUT_OFF,
+    DemandCutOff: Concern.CUT_OFF,
+    LittleRoom: Concern.LITTLE_ROOM,
+}
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,10 @@ def examined(outcome: Outcome, loaded: Loaded, key: PathLike | None) -> Outcome:
         cautions += outcome.examination.cautions
         signs = [*answer.body.cautions, *cautions]
         cautions += richer_reading(loaded, signs, lambda other: bool(trial_design(other, Method.TIGHT).result))
-    return replace(outcome, result=with_findings(outcome.result, cautions, key))
+    result = with_findings(outcome.result, cautions, key)
+    repeated = {note_on(each) for each in outcome.findings if result and type(each) in GRAVE}  # As cautions.
+    notes = tuple(Detail(note) if note in repeated else note for note in result.notes)
+    return replace(outcome, result=replace(result, notes=notes))
 
 
 def full_design(loaded: Loaded, method: str, key: PathLike | None) -> Outcome:

@@ -44,7 +44,8 @@ def output_of(answer: Answer, verbose: bool = False) -> Output:
         fields["notes"] = list(answer.notes)
     headline = f"{answer.verdict.upper()}: {answer.message}"
     lines = [headline, *answer.lines] if verbose else screen_lines(headline, answer.body)
-    return Output(fields, "\n".join(map(one_line, lines)), EXIT_CODES[answer.verdict], is_prose=True)
+    is_prose = answer.verdict not in (Status.INVALID, Status.ERROR)  # A refusal may hold a command to paste.
+    return Output(fields, "\n".join(map(one_line, lines)), EXIT_CODES[answer.verdict], is_prose)
 
 
 def output_of_failure(error: BaseException) -> Output:

@@ -12,6 +12,7 @@ STATED_DIGITS = 12  # A number that somebody typed has no more, and is shown as 
 NEAREST_DIGITS = 7
 SHORT_DIGITS = 3  # Of a figure in a specification.
 MOST_DIGITS = 40  # For an interval that is very narrow beside its distance from zero.
+FEW_EXTRA_DIGITS = 3  # The same on a screen, where more would be a long tail.
 PLAIN_EXPONENTS = range(-5, STATED_DIGITS)  # Beyond these, zeros are hard to count, and an exponent is written.
 
 
@@ -73,11 +74,11 @@ def extra_digits(size: Rational, detail: Rational) -> int:
     return max(0, min(_decimal(size / detail, 1, ROUND_FLOOR).adjusted(), MOST_DIGITS))
 
 
-def outwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
+def outwards(low: Rational | None, high: Rational | None, most_extra: int = MOST_DIGITS) -> tuple[str, str]:
     """An interval that holds [low, high]: for what is proved. None is an open end."""
     if low is None or high is None:
         return "-∞" if low is None else rounded(low, False), "∞" if high is None else rounded(high, True)
-    digits = DIGITS + extra_digits(max(abs(low), abs(high)), high - low)
+    digits = DIGITS + min(extra_digits(max(abs(low), abs(high)), high - low), most_extra)
     return rounded(low, False, digits), rounded(high, True, digits)
 
 
@@ -91,8 +92,24 @@ def inwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
     return stated(low, True, NEAREST_DIGITS + extra), stated(high, False, NEAREST_DIGITS + extra)
 
 
+def shortly_outwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
+    return outwards(low, high, FEW_EXTRA_DIGITS)
+
+
+def centre_and_radius(low: Rational, high: Rational) -> tuple[str, str] | None:
+    """Of an interval within [low, high], if that is so narrow that its ends would have long tails."""
+    if extra_digits(max(abs(low), abs(high)), high - low) <= FEW_EXTRA_DIGITS:
+        return None
+    middle, room = (low + high) / 2, (high - low) / 4
+    centres = (_decimal(middle, digits, ROUND_HALF_EVEN) for digits in range(1, MOST_DIGITS))
+    for centre in centres:
+        if (off := abs(Rational(*centre.as_integer_ratio()) - middle)) <= room:
+            return _text(centre), rounded(2 * room - off, False, SHORT_DIGITS)
+    return None
+
+
 def shortly_inwards(low: Rational | None, high: Rational | None) -> tuple[str, str]:
-    """The same for ends that were computed, and so have no digits that somebody typed."""
+    """As `inwards`, for ends that were computed, and so have no digits that somebody typed."""
     if low is None or high is None:
         return "-∞" if low is None else rounded(low, True), "∞" if high is None else rounded(high, False)
     extra = extra_digits(max(abs(low), abs(high)), high - low)

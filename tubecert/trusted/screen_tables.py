@@ -9,17 +9,19 @@ from certify.loop.limits import Quantity
 from certify.sets import ImplicitTube, Polyhedron
 from tubecert.trusted.limit_words import limits_by_signal
 from tubecert.trusted.measures import Measures
-from tubecert.trusted.rounding import NEAREST_DIGITS, outwards, rounded, shortly_inwards
+from tubecert.trusted.rounding import NEAREST_DIGITS, rounded, shortly_inwards, shortly_outwards
 from tubecert.trusted.ruler import Interval
 from tubecert.trusted.signals import Axes
 from tubecert.trusted.specification import is_specification
 from tubecert.trusted.tables import (
+    LEAVES_NO_CHOICE,
     MAY_BE_SLACK,
     OUTER_BOUNDS,
     Table,
     envelope_tables,
     equation_tables,
     figure_tables,
+    is_point,
     matrix_tables,
     refutation_tables,
     shifted,
@@ -31,7 +33,7 @@ MOST_LAW_ROWS = 4  # A longer law is left to the report.
 MOST_LAW_CHARACTERS = 300
 FEW_STATES = 6  # With more, the inputs and outputs come first, since the table may be cut.
 NO_ENTRY = "–"
-LAW_ELSEWHERE = "The controller's matrices are in the report, and --verbose shows them."
+LAW_ELSEWHERE = "The controller's matrices are in the certificate, and in --json."
 OTHER_LIMITS = "The report has the limits that are not on one signal."
 Rounding = Callable[..., tuple[str, str]]
 
@@ -49,7 +51,7 @@ class _Grid:
                 self.rows.setdefault(name, {})[column] = cell
 
 
-def _spans(axes: Axes, spans: Sequence[Interval], ends: Rounding = outwards) -> list[str]:
+def _spans(axes: Axes, spans: Sequence[Interval], ends: Rounding = shortly_outwards) -> list[str]:
     origin = axes.origin or [ZERO] * len(spans)
     return [" to ".join(ends(*shifted(span, value))) for span, value in zip(spans, origin, strict=False)]
 
@@ -119,6 +121,8 @@ def range_table(measures: Measures, title: str, region: str, note: str) -> Table
     notes = [note, measures.controller.scope, MAY_BE_SLACK if may_be_slack else ""]
     if measures.controller.follows_plan:
         _enter_plan(grid, measures, labels)
+        points = (each for each in measures.controller.planning if is_point(measures.planning.get(each.name, [])))
+        notes += [f"The {each.title.lower()} {LEAVES_NO_CHOICE}" for each in points]
     elif measures.checked.claim.control is None and not _enter_limits(grid, measures, labels):
         notes.append(OTHER_LIMITS)
     columns = list(dict.fromkeys(column for cells in grid.rows.values() for column in cells))

@@ -3,7 +3,7 @@
 Whatever is proved is rounded outwards, and whatever is assumed inwards. proofs/envelope.md has the exact statements.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +11,21 @@ from certify import Checked
 from certify.arithmetic.exact import ZERO, Rational, Vector, apply
 from certify.claim import Bounds, Envelope, Run, Tracking, Violation
 from certify.loop.limits import Quantity
-from certify.loop.plant import SampledPlant
+from certify.loop.plant import EquationPlant, holds_between_samples
 from certify.loop.scenario import Scenario
 from certify.sets import Box
 from tubecert.trusted.law import stated_step
 from tubecert.trusted.measures import Measures
-from tubecert.trusted.rounding import count_of, inwards, joined, short_above, short_span, shortly_inwards, stated
+from tubecert.trusted.rounding import (
+    centre_and_radius,
+    count_of,
+    inwards,
+    joined,
+    short_above,
+    short_span,
+    shortly_inwards,
+    stated,
+)
 from tubecert.trusted.ruler import Interval
 from tubecert.trusted.signals import Axes, ends_of, words
 from tubecert.trusted.terminal import one_line
@@ -94,16 +103,16 @@ def hull(steps: Sequence[Bounds]) -> Bounds:
     return Bounds(list(map(min, zip(*lowers, strict=True))), list(map(max, zip(*uppers, strict=True))))
 
 
-def _allowed(span: Interval, origin: Rational, ends: Callable[..., tuple[str, str]] = inwards) -> str:
-    low, high = ends(*(None if end is None else end + origin for end in span))
+def _allowed(span: Interval, origin: Rational) -> str:
+    low, high = inwards(*(None if end is None else end + origin for end in span))
     return f"at {low}" if span[0] == span[1] else f"between {low} and {high}"
 
 
-def placed(axes: Axes, spans: Sequence[Interval], ends: Callable[..., tuple[str, str]] = inwards) -> str:
+def placed(axes: Axes, spans: Sequence[Interval]) -> str:
     """A box that is assumed, as in "level between 1 and 2 and flow at 0"."""
     origin = axes.origin or [ZERO] * len(spans)
     entries = zip(axes.names, spans, origin, strict=True)
-    return joined([f"{name} {_allowed(span, value, ends)}" for name, span, value in entries])
+    return joined([f"{name} {_allowed(span, value)}" for name, span, value in entries])
 
 
 def _placed_in(measures: Measures, name: str, axes: Axes) -> str:
@@ -157,13 +166,21 @@ def rest_axes(measures: Measures) -> Axes:
     return Axes("signal", [name for axes in parts for name in axes.names], origin)
 
 
+def _resting(low: Rational, high: Rational) -> str:
+    """The search finds these ends, and may leave no more than a hair between them."""
+    if narrow := centre_and_radius(low, high):
+        return "within {1} of {0}".format(*narrow)
+    ends = shortly_inwards(low, high)
+    return f"at {ends[0]}" if low == high else "between {} and {}".format(*ends)
+
+
 def rest_box(measures: Measures, rest: Bounds) -> str:
     """A nonlinear plant may have other rests with the same outputs, of which nothing is claimed.
 
     At rest a past value equals its signal. So its bounds are put on that signal, which is named once.
     """
     axes, past_values = rest_axes(measures), measures.notes.past_values
-    spans = dict(enumerate(zip(*rest, strict=True)))
+    spans, origin = dict(enumerate(zip(*rest, strict=True))), axes.origin or [ZERO] * len(axes.names)
     for k, source in reversed(list(enumerate(past_values, measures.checked.problem.n - len(past_values)))):
         low, high = max(spans[k][0], spans[source][0]), min(spans[k][1], spans[source][1])
         if low <= high:
@@ -171,8 +188,9 @@ def rest_box(measures: Measures, rest: Bounds) -> str:
             del spans[k]
     if len(spans) > 2 * MOST_NAMED:
         return "its states and inputs within the certificate's `rest`"
-    origin = axes.origin and [axes.origin[k] for k in spans]
-    return placed(Axes(axes.noun, [axes.names[k] for k in spans], origin), list(spans.values()), shortly_inwards)
+    return joined(
+        [f"{axes.names[k]} {_resting(low + origin[k], high + origin[k])}" for k, (low, high) in spans.items()]
+    )
 
 
 def rest_assumptions(measures: Measures) -> Iterator[str]:
@@ -214,8 +232,8 @@ def _span_text(low: Rational, high: Rational) -> str:
 
 def _extremes(measures: Measures, outputs: Bounds, inputs: Bounds) -> Iterator[Figure]:
     axes, plant = tracked_axes(measures), measures.checked.problem.plant
-    # With `between_samples` the verdict uses "at all times" for the constraints, and these bounds are not among them.
-    when = "at every sample" if isinstance(plant, SampledPlant) and plant.between_samples else "at all times"
+    # Only equations in continuous time give envelopes between the samples. An input is held, so it has no such gap.
+    when = "at all times" if isinstance(plant, EquationPlant) and holds_between_samples(plant) else "at every sample"
     for name, span in zip(axes.names, absolute(outputs, axes), strict=True):
         yield Figure(f"{name}, {when}", _span_text(*short_span(*span)))
     axes = input_axes(measures)

@@ -28,6 +28,7 @@ FROM_THE_PROOF = "These are the proof's own bounds, which may be slack: the exac
 MAY_BE_SLACK = "These are the proof's own bounds, which may be slack."
 BETWEEN_SAMPLES = "These hold between the samples too. They are the proof's own bounds, which may be slack."
 OUTER_BOUNDS = "These are outer bounds on the tube. A state within them need not be in the tube."
+LEAVES_NO_CHOICE = "is a single point: it leaves the plan no choice."
 POINTS = {
     "start": "start",
     "reference": "reference",
@@ -188,13 +189,16 @@ def _margins(measures: Measures, quantity: Quantity, limit: Polyhedron) -> Table
     return Table(f"Margins {title}", ["limit", "margin"], rows, note)
 
 
+def is_point(spans: Sequence[Interval]) -> bool:
+    return bool(spans) and all(low is not None and low == high for low, high in spans)
+
+
 def _planning_set(measures: Measures, planning: PlanningSet) -> Table:
     title, spans = f"{planning.title}: {_shape(planning.region, 'a polyhedron')}", measures.planning.get(planning.name)
     if spans is None:
         return Table(title, [], [], "It is too large to measure here. The certificate has it.")
     header, *rows = span_rows(planning.axes, spans, proved=False)
-    is_point = all(low is not None and low == high for low, high in spans)
-    return Table(title, header, rows, "This set is a single point: it leaves the plan no choice." if is_point else "")
+    return Table(title, header, rows, f"This set {LEAVES_NO_CHOICE}" if is_point(spans) else "")
 
 
 def figure_tables(measures: Measures) -> Iterator[Table]:

@@ -11,9 +11,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from certify.arithmetic.exact import Rational
 from tests.tubecert.cli.support import ESCAPED, INVARIANT, ROOT, SCALAR, UNSTABILISABLE, run, write
 from tubecert.cli import main
 from tubecert.trusted.output import output_of
+from tubecert.trusted.rounding import centre_and_radius, shortly_outwards
 from tubecert.trusted.terminal import Detail
 from tubecert.trusted.verifying import examine
 
@@ -113,3 +115,9 @@ def test_a_terminal_gets_lines_of_its_width_but_the_command_stays_whole(monkeypa
     *lines, command = shown.getvalue().splitlines()
     assert max(map(len, lines)) <= 50 < len(command)
     assert shown.getvalue().split() == run("design", "plant.json").out.split()
+
+
+def test_an_interval_that_is_a_hair_wide_has_no_long_tail():
+    low, high = Rational(5128999999895, 10**11), Rational(5129000000107, 10**11)
+    assert centre_and_radius(low, high) == ("51.29", "1.05e-9") and centre_and_radius(low, high + 1) is None
+    assert shortly_outwards(low, high) == ("51.289999", "51.290001")

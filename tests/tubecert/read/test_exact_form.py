@@ -30,10 +30,10 @@ def test_held_inputs_need_no_moves_and_no_assumption(tmp_path):
     assert load_log(tmp_path, held, every=2).document["data"]["read_as"]["averaged_steps"] == 0
 
 
-def test_averaging_is_counted_and_the_exact_form_recommended(tmp_path):
+def test_averaging_is_counted_and_called_an_assumption(tmp_path):
     loaded = load_log(tmp_path, text([1, 1, 2, 3, 5, 4]), every=2)
     assert loaded.document["data"]["read_as"] == {"moved_inputs": "average", "averaged_steps": 2}
-    assert 'moved_inputs = "exact" needs no such assumption' in notes(loaded)
+    assert "use the mean input, which is an assumption" in notes(loaded)
 
 
 @pytest.mark.parametrize(

@@ -79,7 +79,7 @@ def test_a_reviewer_finds_the_assumptions_the_signer_the_hashes_and_the_command(
         "Trusted signer",
         "Problem compared",
         "The plant is linear",
-        "(±0.1, ±0.1)",
+        "(x1 ±0.1, x2 ±0.1)",
         "The log came from that plant",
         "arithmetic of the deployed controller",
         "39 transitions in 1 unbroken run",

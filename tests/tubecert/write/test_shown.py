@@ -82,7 +82,7 @@ def test_slack_witnesses_change_nothing_that_is_shown():
     assert slack.details["ranges"] == {"state": [[-0.004, 0.004]] * 2}
     assert slack.details["margins"]["state"] == pytest.approx([9.996] * 4, rel=1e-15)
     assert slack.excess == pytest.approx(-0.0005, rel=1e-15) and "proof_dependent" not in slack.details
-    assert "±0.001, ±0.001" in str(slack)
+    assert "x1 ±0.001, x2 ±0.001" in str(slack)
     assert page_of(slack).text.partition("Signer and")[0] == page_of(tight).text.partition("Signer and")[0]
 
 
@@ -103,11 +103,11 @@ def test_the_excess_from_a_log_is_called_a_bound():
 @pytest.mark.parametrize(
     ("noise", "shown"),
     [
-        ({"box": ["1.00051"]}, "box (±1.00051)"),
-        ({"box": ["2/3"]}, "box (±0.6666666)"),
-        ({"lower": ["1/3"], "upper": ["2/3"]}, "box (0.3333334 to 0.6666666)"),
-        ({"Q": [["2"]]}, "ellipsoid (which spans ±1.414213)"),
-        ({"vertices": [["-1"], ["0.5"]]}, "polytope (which spans -1 to 0.5)"),
+        ({"box": ["1.00051"]}, "box (x1 ±1.00051)"),
+        ({"box": ["2/3"]}, "box (x1 ±0.6666666)"),
+        ({"lower": ["1/3"], "upper": ["2/3"]}, "box (x1 0.3333334 to 0.6666666)"),
+        ({"Q": [["2"]]}, "ellipsoid (which spans x1 ±1.414213)"),
+        ({"vertices": [["-1"], ["0.5"]]}, "polytope (which spans x1 -1 to 0.5)"),
     ],
 )
 def test_a_noise_bound_is_exact_or_rounded_inwards(noise, shown):
@@ -206,7 +206,7 @@ def test_the_operating_point_is_in_the_law_the_limits_and_the_page():
     assert result.details["operating_point"] == {"states": [6.25], "inputs": [0.125]}
     assert abs(np.array(result.details["ranges"]["state"])).max() < 0.5
     for text in (str(result), page_of(result).text):
-        for expected in ("u = u₀ + K (x − x₀)", "x₀ = (6.25), u₀ = (0.125)", "x1 ≤ 6.75 (", "u1 ≥ -0.875 ("):
+        for expected in ("u = u₀ + K (x − x₀)", "x₀ = (x1 6.25) and u₀ = (u1 0.125)", "x1 ≤ 6.75 (", "u1 ≥ -0.875 ("):
             assert expected in text
         assert "u = K x" not in text and "x1 ≤ 0.5" not in text
 

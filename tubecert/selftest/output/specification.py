@@ -113,9 +113,8 @@ def _names(figures: Figures) -> list[str]:
 def _extremes(figures: Figures, claimed: Written) -> Iterator[Row]:
     signals = (("outputs", "tracked", _names(figures)), ("inputs", "input", map(re.escape, figures.names("input"))))
     for key, signal, names in signals:
-        at_samples = key == "outputs" and figures.setting.option("model", "between_samples")
         for name, span in zip(names, spans(figures, claimed[key], signal), strict=True):
-            yield Row(f"{name}, {'at every sample' if at_samples else 'at all times'}", _short(span))
+            yield Row(f"{name}, {'at every sample' if key == 'outputs' else 'at all times'}", _short(span))
 
 
 def _band(most: Any) -> list[Check]:
