@@ -87,7 +87,7 @@ def dead_end_body(measures: Measures) -> Body:
         tables=tuple(dead_end_tables(measures)),
         screen_tables=tuple(dead_end_tables(measures, NEAREST_DIGITS)),
         topics=assumption_topics(measures),
-        noted=tuple(each.replace("the tube", "the set") for each in noted_assumptions(measures)),
+        noted=tuple(noted_assumptions(measures)),
     )
 
 

@@ -116,7 +116,7 @@ def _as_of_a_tube(measures: Measures) -> Measures:
 
 def set_assumptions(measures: Measures) -> list[str]:
     """In one list, with the designer's notes."""
-    return [each.replace("the tube", "the set") for each in all_assumptions(_as_of_a_tube(measures))]
+    return all_assumptions(_as_of_a_tube(measures))
 
 
 def set_headline(measures: Measures) -> str:

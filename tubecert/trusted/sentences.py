@@ -486,9 +486,7 @@ def noted_assumptions(measures: Measures) -> list[str]:
         found.append("The logged input was held over each step, or acted as its average does. No note says which.")
     if (point := notes.operating_point) and not isinstance(measures.loop.plant, EquationPlant):
         values = operating_point_text(measures.checked.problem, point, notes.past_values)
-        shifted = "The model, the tube and the constraints are"
-        shifted = "The model and the certificate's sets are" if has_no_tube else shifted
-        found.append(f"{shifted} in deviations from the operating point {values}.")
+        found.append(f"The model and the certificate's sets are in deviations from the operating point {values}.")
         if Block.CONSTANT not in measures.checked.problem.regressor.blocks:
             found.append("That point is an exact equilibrium: without noise, the plant rests there.")
         elif is_specification(measures.checked) and _is_in_own_values(measures.checked.problem):
