@@ -1,6 +1,8 @@
 (* The theorems of the checker that are about the real numbers. build.sh holds them to the list in ../coq/axioms.sh. *)
 From mathcomp Require Rstruct.
-From Tubecert Require Verdicts.
+From Tubecert Require Verdicts RealEquationVerdicts.
 
-Definition real_soundness := (@Verdicts.checker_sound Rstruct.R_realFieldType).
+Definition real_soundness := (@Verdicts.checker_sound Rstruct.R_realFieldType,
+  RealEquationVerdicts.equations_sound, RealEquationVerdicts.equations_program_sound, RealEquationVerdicts.equations_float_sound,
+  RealEquationVerdicts.equations_inhabitedP).
 Redirect "real_assumptions" Print Assumptions real_soundness.

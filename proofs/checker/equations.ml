@@ -41,6 +41,7 @@ let rec expression tree =
   | Greatest parts -> joined (fun a b -> V.Greater (a, b)) parts
   | Call (f, a) -> V.Apply (f, expression a)
   | Power (a, q) when Q.equal q (Q.of_ints 1 2) -> V.Apply (V.SquareRoot, expression a)
+  | Power (a, q) when Z.equal (Q.den q) (Z.of_int 2) -> expression (Power (Power (a, Q.of_ints 1 2), Q.of_bigint (Q.num q)))
   | Power (a, q) when not (is_whole q) -> V.Apply (V.FractionalPower (of_q q), expression a)
   | Power (a, q) ->
     let base = if Q.sign q < 0 then V.Apply (V.Reciprocal, expression a) else expression a and k = abs (Q.to_int q) in

@@ -31,14 +31,17 @@ let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explain
           (promises.scenarios <> [], "each scenario keeps its envelope and its requirements");
           (promises.tracks <> None, "the bounds on tracking");
           (r.limited <> [], if plans then "the true plant keeps the limits" else "it keeps the limits");
+          (r.by_equations, "the equations have a value at every step, in the real numbers");
           (is_code && not is_float, "all this under the integer program itself, with its words and shifts");
           (is_float, "all this under the floating-point program itself, in the standard model of rounding");
           (cl.gamma <> None, "gamma bounds the noise gain");
           (cl.contracts <> None, if has claim "decay" then "P, beta and the decay rate" else "P and beta");
           (logged && explained, "some plant can have made the log");
-          (cl.tube <> None && inhabited, "each possible plant has a trajectory that starts in the tube") ] ^ ".";
+          (cl.tube <> None && inhabited,
+           (if r.by_equations then "the loop" else "each possible plant") ^ " has a trajectory that starts in the tube") ] ^ ".";
       "It does not cover: " ^ those
         [ (V.is_continuous r.problem, "that the matrix exponential exists, as it does in the real numbers");
+          (r.by_equations, "the parsing of the equations' text");
           (logged && not explained, "that any plant can have made the log, so the claim may be about none");
           (cl.tube <> None && not inhabited, "that any trajectory starts in the tube, so the claim may be about none");
           (promises.tracks <> None || List.exists (fun (each, _) -> each.V.at_rest) promises.scenarios,
@@ -69,6 +72,21 @@ let may_be_known_better (r : Reader.t) =
   List.exists (List.exists straddles) (Reader.sampled_ends r.sizes 192)
 
 let no_room_for_rounding = "a claim that may hold for the exact matrix exponential, but has no room for rounding"
+
+let judge_equations (r : Reader.t) code promises claim residents plant (witnesses, of_terms) =
+  let verdict = match Option.map (fun code -> (code, Code.as_checked r code)) code with
+    | None -> V.decide_equations r.problem r.claim plant witnesses of_terms
+    | Some (Code.Integers (program, _, _), (pr, cl)) -> V.decide_equations_program pr cl plant program witnesses of_terms
+    | Some (Code.Floats (program, bounds), (pr, cl)) -> V.decide_equations_floats pr cl plant program bounds witnesses of_terms in
+  match verdict with
+  | V.TubeProved -> proved r code None promises claim
+      { V.explained = false; inhabited = code = None && V.equations_inhabited r.problem r.claim plant witnesses residents }
+  | V.TubeFails V.Enclosure -> rejected "the domain of a linearisation is not shown"
+  | V.TubeFails what -> rejected (obligation what ^ " is not shown")
+  | V.TermInDoubt V.Exceeded -> rejected "a nonlinear term goes beyond its errors"
+  | V.TermInDoubt V.Undecided -> raise (Not_covered "a bound on a nonlinear term that is too tight for this checker to confirm or refute")
+  | V.TermInDoubt V.Valueless -> raise (Not_covered "a nonlinear term that may have no value on its domain, or a vast one")
+  | V.SplitInDoubt -> raise (Not_covered "equations whose split into terms this checker cannot confirm")
 
 (* Reductions here differ a little from tubecert's. An envelope that fails is tried again with so many times the generators. *)
 let more_room = 3
@@ -143,6 +161,7 @@ let judge source =
   if not (V.is_complete r.problem) then fail problem "a run needs a value that is missing";
   if has claim "control_invariant" then judge_set r problem claim proof require_all_known;
   let code = if has problem "implementation" then Some (Code.read r problem claim) else None in
+  let equations = if r.by_equations then Some (Equations.read r (problem / "model")) else None in
   let scenarios = Promises.scenarios r problem in
   let planner = if has problem "mpc" then Some (Planning.read r problem claim) else None in
   require_all_read problem;
@@ -158,7 +177,8 @@ let judge source =
     else rejected "the counterexample is not confirmed"
   end else begin
     let promises = Promises.read r scenarios claim in
-    let witnesses = or_rejected (fun () -> Witnesses.obligations r sets claim proof) in
+    let witnesses = or_rejected (fun () -> Witnesses.obligations ~has_step:(equations = None) r sets claim proof) in
+    let nonlinear = Option.map (fun given -> (given.Equations.plant, or_rejected (fun () -> Terms.witnesses r given witnesses proof))) equations in
     let envelopes = or_rejected (fun () -> Following.witnesses r witnesses promises proof) in
     let planned = Option.map (fun each -> (each, or_rejected (fun () -> Planning.witnesses r each claim proof))) planner in
     let is_as_asked code = V.is_the_given_controller r.problem r.ideal && Code.is_rounded r code in
@@ -171,6 +191,7 @@ let judge source =
     if not (List.for_all Following.claims_enough promises.scenarios) then rejected "an envelope breaks its scenario's requirements";
     if not (Following.takes_over_as_defined r promises.takeover) then rejected "the takeover is not the controller's";
     let residents = Points.residents r sets in
+    Option.iter (fun (plant, all) -> judge_equations r code promises claim residents plant all) nonlinear;
     let decide witnesses room = match (planned, code) with
       | Some (planner, more), _ ->
         let pr, cl = Option.fold code ~none:(r.problem, r.claim) ~some:(Code.as_checked r) in

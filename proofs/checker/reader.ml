@@ -89,6 +89,17 @@ let known_plant node =
     let t = { t with moves = List.length (List.hd e); plant = V.Continuous (List.map2 ( @ ) (List.hd joined) e, period) } in
     { t with model = Some (lazy (observed_model t)) }
 
+(* Only the sizes. The equations themselves are for equations.ml, and their theorem does not read this model of zeros. *)
+let plant_of_equations problem claim node =
+  List.iter (fun (applies, feature) -> if applies then raise (Not_covered feature))
+    [ (default node "continuous" flag false, "equations in continuous time");
+      (has claim "run" || has claim "counterexample", "a refutation for a plant given by equations");
+      (has problem "scenario" || has claim "tracking", "an envelope for a plant given by equations") ];
+  List.iter (fun (part, key) -> if has part key then fail part (key ^ " is for linear plants"))
+    [ (node, "E"); (problem, "lyapunov"); (problem, "mpc"); (claim, "control_invariant"); (claim, "P"); (claim, "gamma"); (claim, "inner") ];
+  default node "read_as" skip ();
+  since 3 { n = length (node / "equations"); m = names node "inputs"; moves = 0; offset = false; lags = (1, 1); plant = V.Models [ [] ]; model = None }
+
 let prior_bounds n blocks node =
   let side bounds key first count (name, sign) =
     let entries row = if key = "offset" then [ row ] else exactly count Fun.id row in
@@ -296,7 +307,7 @@ let require_answer problem claim t size (cl : V.claim) =
 (* `ideal` has the claim's controller as it is written. That of `claim` differs only for code that reads past values. *)
 type t = { sizes : plant; problem : V.problem; claim : V.claim; ideal : V.claim; outputs : int; disturbances : int; reads : int;
            size : int; most_facets : int option; references : int; is_state_feedback : bool; has_set_point : bool; is_code : bool;
-           limited : (string * int * (V.limit * V.region)) list }
+           by_equations : bool; limited : (string * int * (V.limit * V.region)) list }
 
 let refuse_by_name problem claim =
   if has problem "implementation" && (has claim "run" || has claim "counterexample") then raise (Other_claim "a refutation of code");
@@ -304,7 +315,7 @@ let refuse_by_name problem claim =
   if has problem "scenario" && (has claim "run" || has claim "counterexample") then raise (Not_covered "a refutation under scenarios");
   List.iter (fun (section, key, feature) ->
       if default problem section (fun part -> has part key) false then raise (Not_covered feature))
-    [ ("model", "equations", "a plant given by equations"); ("model", "between_samples", "limits between the samples");
+    [ ("model", "between_samples", "limits between the samples");
       ("data", "terms", "terms in a log"); ("data", "disturbances", "measured disturbances") ]
 
 (* The outputs that follow a set point, for a problem whose controller reads so many. *)
@@ -331,9 +342,11 @@ let read problem claim =
   refuse_by_name problem claim;
   let logged = has problem "data" in
   let section = problem / if logged then "data" else "model" in
-  let t = if logged then logged_plant problem section else known_plant section in
+  let by_equations = not logged && has section "equations" in
+  let t = if logged then logged_plant problem section else if by_equations then plant_of_equations problem claim section else known_plant section in
+  let named_noise = if by_equations then optional section "disturbances" length else None in
   let later key f absent = if logged then absent else default section key (fun node -> second (f node)) absent in
-  let outputs = later "C" length t.n and disturbances = later "E" width t.n in
+  let outputs = later "C" length t.n and disturbances = later "E" width (Option.value named_noise ~default:t.n) in
   let delay = later "delay" (fun node -> match node.value with
       | Text _ -> raise (Not_covered "a delay that is no whole number of steps")
       | _ -> up_to largest_size node) 0 in
@@ -382,7 +395,8 @@ let read problem claim =
   let start = optional problem "start" (fun node -> second (region t.n node)) in
   let origin = List.init disturbances (fun _ -> of_int 0) in
   let pr = { V.states = nat t.n; inputs = nat t.m; outputs = nat outputs; disturbances = nat disturbances; moves = nat t.moves;
-             offset = t.offset; the_plant = t.plant; matrix_E = later "E" (matrix t.n disturbances) (identity t.n); matrix_C = c;
+             offset = t.offset; the_plant = t.plant; matrix_C = c;
+             matrix_E = later "E" (matrix t.n disturbances) (if named_noise = None then identity t.n else []);
              delay = nat delay; process = Option.value process ~default:(box origin origin); measurement;
              output_lags = nat (fst t.lags); input_lags = nat (snd t.lags); given_controller; reference;
              tracked = List.map nat tracked; actuator; load; held; start; limits = List.map (fun (_, _, limit) -> limit) limited;
@@ -401,6 +415,7 @@ let read problem claim =
   let measured = tube <> None && not is_free && signal (claim / "signal") and whole_state = c = identity t.n in
   let is_state_feedback = static && whole_state && size = t.n && not is_planned && actuator = None && load = None && not (has problem "scenario") in
   if has problem "lyapunov" && not is_state_feedback then fail problem "has lyapunov, and its loop is no state feedback";
+  if measured && by_equations then fail claim "the tube of a plant given by equations holds the true state";
   if measured && (implicit || not (is_state_feedback && start = None && reference = None)) then
     raise (Not_covered "the measured state as the signal of this loop");
   if has claim "gamma" && not (measurement <> None && whole_state) then
@@ -417,7 +432,7 @@ let read problem claim =
       if String.length (text digest) <> 64 || not (String.for_all (String.contains "0123456789abcdef")
         (text digest)) then fail digest "is no SHA-256") (members node)) ();
   let most_facets = default problem "tube" (fun node -> optional node "max_facets" (up_to most_samples)) None in
-  { sizes = t; claim = cl; ideal; most_facets; references; has_set_point; is_code = has problem "implementation";
+  { sizes = t; claim = cl; ideal; by_equations; most_facets; references; has_set_point; is_code = has problem "implementation";
     is_state_feedback = is_state_feedback && not (has problem "implementation"); outputs; disturbances; reads; size; limited;
     problem = { pr with given_tube = default problem "tube" (fun node ->
         if List.exists (has node) set_keys then Some (region size node) else None) None } }

@@ -148,7 +148,10 @@ let plant (r : Reader.t) proof =
   | V.Models _ -> V.ForModels (gain ())
   | V.Continuous _ -> V.ForContinuous (nat first_bits, gain ())
 
-let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
+let series n p node = { V.nominal = matrix n p (node / "nominal"); mismatch = default node "mismatch" (vector n) [];
+                        steps = small (node / "steps"); precision = Z.of_int (up_to most_steps (node / "bits")) }
+
+let obligations ?(has_step = true) (r : Reader.t) (sets : V.witnesses) claim proof =
   let n = r.sizes.n and p = columns r.sizes and pr = r.problem and cl = r.claim in
   let listed_tube = if cl.implicit then None else cl.tube in
   let into target key size p =
@@ -160,9 +163,6 @@ let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
     | Some rows when saturated && has (proof / key) "pieces" -> pieces r.sizes.m cases (List.length rows) (proof / key / "pieces")
     | _ -> into target key size p in
   let cases = match pr.the_plant with V.Models listed -> List.length listed | _ -> 1 in
-  let series node = { V.nominal = matrix n p (node / "nominal"); mismatch = default node "mismatch" (vector n) [];
-    steps = small (node / "steps");
-                      precision = Z.of_int (up_to most_steps (node / "bits")) } in
   let residual node = choice [ ("gain", fun () -> V.ByGain); ("lagged", fun () -> second V.Lagged) ] node () in
   let has_inner = cl.tube <> None && has claim "inner" && r.is_state_feedback in
   let keeps_limits_alone = cl.tube <> None && not (default claim "mpc" (fun node -> has node "steady") false) in
@@ -171,9 +171,9 @@ let obligations (r : Reader.t) (sets : V.witnesses) claim proof =
     plant_by = plant r proof;
     contraction_by = (if cl.contracts = None then [] else several (quadratic p) (proof / "contraction"));
     residual_by = (if cl.tube = None then V.Independent else default proof "residual" residual V.Independent);
-    invariance_by = clipped_into listed_tube V.Plain "invariance" r.size p cases;
+    invariance_by = (if has_step then clipped_into listed_tube V.Plain "invariance" r.size p cases else V.InPolytope);
       start_by = into (Option.bind pr.start (fun _ -> listed_tube)) "start" r.size 0;
-    series_by = (if cl.implicit then Some (series (proof / "implicit")) else None);
+    series_by = (if cl.implicit && has_step then Some (series n p (proof / "implicit")) else None);
     limits_by = List.map2 (fun (key, size, (_, set)) (is, _) ->
       if not keeps_limits_alone then (is, V.InPolytope) else (is, clipped_into (Some set) is (key ^ "_constraint") size 0 1)) r.limited sets.limits_by;
     inner_by = (if has_inner then Some (vector n (claim / "inner"), nat (up_to 20_000 (proof / "inner" / "steps")))

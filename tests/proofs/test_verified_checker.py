@@ -46,7 +46,12 @@ def is_covered(statement):
     problem, claim, proof = (statement[part] for part in ("problem", "claim", "proof"))
     plant = problem.get("data") or problem["model"]
     return not (
-        plant.keys() & {"disturbances", "terms", "equations", "between_samples"}
+        plant.keys() & {"terms", "between_samples"}
+        or "disturbances" in problem.get("data", {})
+        or (
+            "equations" in plant
+            and (plant.get("continuous") or "scenario" in problem or claim.keys() & {"run", "tracking"})
+        )
         or (plant.get("continuous") and ("vertices" in plant or isinstance(plant.get("delay"), str)))
         or ("scenario" in problem and "excess" in claim)
         or "generators" in claim.get("tube", {})
