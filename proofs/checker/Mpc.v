@@ -1,5 +1,5 @@
 (* The verdict "proved" for tube MPC, and the theorem about it. *)
-From Tubecert Require Export Mismatches Verdicts.
+From Tubecert Require Export Mismatches PlanRounding.
 
 Record mpc_witnesses := MpcWitnesses { mismatch_set : region; mismatch_is : description; mismatch_by : image_witness;
   terminal_is : description; invariant_by : image_witness; aims_is : description; tightenings : seq tightening; rests_at_origin : bool }.
@@ -151,25 +151,26 @@ End Soundness.
 
 (* What computes the feedback. For a program, the claim's `controller` is only a witness. *)
 Inductive feedback := ByLaw | ByIntegers of program | ByFloats of float_program & float_bounds.
-Definition feeds_back R pr cl how : instant R pr cl -> Prop :=
-  match how with ByLaw => lawful | ByIntegers pg => runs pg | ByFloats fp _ => float_runs fp end.
-Definition feedback_drive pr cl how : option (drive pr cl) := match how with
-  | ByLaw => Some (exactly pr cl) | ByIntegers pg => require is_sound pr cl pg; Some (program_drive pr cl pg)
-  | ByFloats fp fb => require floats_sound pr cl fp fb; Some (float_drive pr cl fp fb) end.
+Definition feeds_back R pr cl pl how : instant R pr cl -> Prop := match how with
+  ByLaw => lawful | ByIntegers pg => with_rounded_plan pl (runs pg) | ByFloats fp _ => with_rounded_plan pl (float_runs fp) end.
+Definition feedback_drive pr cl pl how : option (drive pr cl) := match how with
+  | ByLaw => Some (exactly pr cl) | ByIntegers pg => require is_sound pr cl pg; planned_drive pl (program_drive pr cl pg)
+  | ByFloats fp fb => require floats_sound pr cl fp fb; planned_drive pl (float_drive pr cl fp fb) end.
 
 Definition decide_mpc pr cl pl how pf pw (candidates : seq resident) : outcome proved :=
-  show Invariance, dr <- feedback_drive pr cl how;
+  show Invariance, dr <- feedback_drive pr cl pl how;
   match set_up pr cl pf with Fails why => Fails why | Gives st =>
   match check_mpc pl dr pf pw st with Fails why => Fails why | Gives tt =>
   Gives (Proved (plant_shown st) (if how is ByLaw then has (is_resident pr cl pf) candidates else false)) end end.
 
 Theorem mpc_sound (R : realFieldType) pr cl pl how pf pw candidates verdict : decide_mpc pr cl pl how pf pw candidates = Gives verdict ->
-  [/\ answers pr cl, mpc_holds R pr cl pl (feeds_back how), explained verdict -> exists Θ, @possible R pr Θ &
-      inhabited verdict -> can_follow R pr cl pl (feeds_back how)].
+  [/\ answers pr cl, mpc_holds R pr cl pl (feeds_back pl how), explained verdict -> exists Θ, @possible R pr Θ &
+      inhabited verdict -> can_follow R pr cl pl (feeds_back pl how)].
 Proof.
 case/showP=> dr edr; case e: (set_up _ _ _) => [//|st]; have [own prepared shown] := @set_upP R _ _ _ _ e.
 case ec: (check_mpc _ _ _ _ _) => [//|[]] [<-]; split; [exact: own | apply: (check_mpcP _ prepared ec) | exact: shown |].
-  by case: how edr => [[<-]|pg /requireP[? [<-]]|fp fb /requireP[? [<-]]]; [apply: exactly_lawful | apply: program_driveP | apply: float_driveP].
+  case: how edr => [[<-]|pg /requireP[/(@program_driveP R) + edr]|fp fb /requireP[/(@float_driveP R) + edr]]; first exact: exactly_lawful.
+  1-2: exact: planned_driveP edr.
 case: how {edr} => // /has_in[a _ /(@is_residentP R)].
 by case/testP: ec => _ /testP[_ /showP[? _ /showP[? _ /testP[_ /testP[/(@can_followP R _ cl) h _]]]]].
 Qed.

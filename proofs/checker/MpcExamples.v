@@ -16,7 +16,7 @@ Definition around radius := {| controller := Linear [::] [::] [::] [:: [:: opp o
 Definition planning (highest : nat) (last_cost : number) := {| plan_A := [:: [:: one]]; plan_B := [:: [:: tenths 11]];
   tightened := [:: from_to 30 highest; from_to 20 20]; terminal_set := from_to 10 20; terminal_K := [:: [:: opp (tenths 5)]];
   steady_x := [::]; steady_u := [::]; cost_Q := [:: [:: one]]; cost_R := [:: [:: two]]; cost_P := [:: [:: last_cost]];
-  aimed := [::]; aims := None |}.
+  aimed := [::]; aims := None; reading_step := [::]; input_step := [::] |}.
 Definition zero_point : given_point := Some ([::], Build_member_witness [::] [::]).
 Notation verdict_on cl pl := (decide_mpc uncertain cl pl ByLaw
   (Witnesses Plain Plain Plain Plain Plain (ForModels InPolytope) [::] Independent InPolytope InPolytope None

@@ -4,9 +4,11 @@ From mathcomp Require Import all_ssreflect all_algebra.
 From Tubecert Require Import Statement.
 Set Implicit Arguments. Unset Strict Implicit. Local Open Scope ring_scope.
 
-(* The nominal model; a tightened set for each limit, in their order; and the held references, for the outputs `aimed`. *)
+(* The nominal model; a tightened set for each limit, in their order; the held references, for the outputs `aimed`;
+   and the steps in which code counts its signals. *)
 Record planner := { plan_A : table; plan_B : table; tightened : seq region; terminal_set : region; terminal_K : table;
-  steady_x : table; steady_u : table; cost_Q : table; cost_R : table; cost_P : table; aimed : seq nat; aims : option region }.
+  steady_x : table; steady_u : table; cost_Q : table; cost_R : table; cost_P : table; aimed : seq nat; aims : option region;
+  reading_step : numbers; input_step : numbers }.
 
 Section Meaning.
 Variables (R : realFieldType) (pr : problem) (cl : claim) (pl : planner).
@@ -41,6 +43,10 @@ Definition is_steady := (forall r, mx R (plan_A pl) *m z_s r + mx R (plan_B pl) 
 (** 2. The true plant. The feedback `acts` on its distance from the plan: it reads y − C z, and its result is u − ū. *)
 Definition distance (i : instant) (s : plan_state) (ū : 'cV_m) : instant :=
   Build_instant (x_ i - usubmx s) (ξ_ i) (past_ i - dsubmx s) (w_ i) (v_ i) (r_ i) (load_ i) (u_ i - ū) (ξ'_ i).
+(* Code is handed the plan's output, and its result is added to the plan's input, each rounded by up to half a step. *)
+Definition with_rounded_plan (code : instant -> Prop) (i : instant) := exists (a : 'cV_(outputs pr)) (b : 'cV_m), [/\
+  forall k, `|a k 0| <= cell R (reading_step pl) k / 2%:R, forall k, `|b k 0| <= cell R (input_step pl) k / 2%:R &
+  code (Build_instant (x_ i) (ξ_ i) (past_ i) (w_ i) (v_ i + a) (r_ i) (load_ i) (u_ i - b) (ξ'_ i))].
 Variable acts : instant -> Prop.
 (* Any possible plant and any noise at each step, and the first move of any feasible plan, of any length and for any r. *)
 Definition follows_plans (run : nat -> instant) s ū := trajectory (fun=> True) run /\ forall k,

@@ -195,11 +195,7 @@ let judge source =
     let decide witnesses room = match (planned, code) with
       | Some (planner, more), _ ->
         let pr, cl = Option.fold code ~none:(r.problem, r.claim) ~some:(Code.as_checked r) in
-        let how = match code with
-          | None -> V.ByLaw
-          | Some (Code.Integers (program, _, _)) -> V.ByIntegers program
-          | Some (Code.Floats (program, bounds)) -> V.ByFloats (program, bounds) in
-        V.decide_mpc pr cl planner how witnesses (if may_be_known_better r then Planning.with_room more else more) residents
+        V.decide_mpc pr cl planner (Planning.feedback code) witnesses (if may_be_known_better r then Planning.with_room more else more) residents
       | None, None -> V.decide r.problem r.claim promises witnesses residents (envelopes room)
       | None, Some code -> let pr, cl = Code.as_checked r code in
         let decide = match code with

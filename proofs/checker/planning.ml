@@ -13,13 +13,20 @@ let read (r : Reader.t) problem claim =
   let node = claim / "mpc" and reads = if r.problem.given_controller = None then r.outputs else of_nat r.ideal.reads in
   let aimed = tracked_outputs r.sizes r.outputs problem reads in
   let steady key rows = default node "steady" (fun point -> second (matrix rows (max 1 (List.length aimed)) (point / key))) [] in
+  let steps key = default problem "implementation" (fun code -> default code key (several number) []) [] in
   if not (List.for_all (fun key -> List.exists (fun (name, _, _) -> name = key) r.limited) [ "state"; "input" ]) then second ();
   { V.plan_A = matrix n n (node / "A"); plan_B = matrix n m (node / "B");
     tightened = List.map (fun (key, size, _) -> region size (node / key)) r.limited;
     terminal_set = region (terminal_size r aimed) (node / "terminal"); terminal_K = matrix m n (node / "terminal_K");
     steady_x = steady "state" n; steady_u = steady "input" m;
     cost_Q = matrix n n (costs / "Q"); cost_R = matrix m m (costs / "R"); cost_P = matrix n n (node / "terminal_cost");
-    aimed = List.map nat aimed; aims = optional problem "reference" (region (List.length aimed)) }
+    reading_step = steps "sensor_step"; input_step = steps "actuator_step"; aimed = List.map nat aimed; aims = optional problem "reference" (region (List.length aimed)) }
+
+(* The actuator rounds the sum of a float and the plan's input, which is the `input_step` of the planner. *)
+let feedback = function
+  | None -> V.ByLaw
+  | Some (Code.Integers (program, _, _)) -> V.ByIntegers program
+  | Some (Code.Floats (program, bounds)) -> V.ByFloats ({ program with actuator_grid = [] }, bounds)
 
 (* The theorem holds for any witnesses, so a fault here can only reject. *)
 let witnesses (r : Reader.t) (planner : V.planner) claim proof =

@@ -82,3 +82,12 @@ def test_both_refuse(name, edits):
     statement = written(changed(statement, edits))
     assert verdict_on(statement) == "refused"
     assert not disagree(json.dumps({"statement": statement, "signatures": []}))
+
+
+def test_code_must_allow_for_the_rounding_of_the_plan():
+    """This bound would hold if the plan's output and input were not rounded to counts."""
+    statement = tubecert.design(DESIGNS["int16"], sign=False).certificate["statement"]
+    speed = Fraction(statement["claim"]["tube"]["implicit"]["upper"][1])
+    statement = written(changed(statement, {"claim.tube.implicit.upper.1": speed * Fraction(98, 100)}))
+    assert verdict_on(statement) == "refused"
+    assert not disagree(json.dumps({"statement": statement, "signatures": []}))
