@@ -54,7 +54,7 @@ Proof. by vm_compute. Qed.
 Definition stuck noise := let case_of w := Counterexample Escape [:: [:: ratio 3 2; one]] (History [::] None) None w None None None None [::] zero in
   is_dead_end (unstable noise (Some (Facets (up_to one)))) (Build_set_claim (up_to one) None 1 None) plainly
   (DeadEnd [:: one] [:: Reason (Some 0%N) [:: opp one] (Some one) one (case_of None);
-                        Reason None [:: one] (Some one) one (case_of (Some ([:: noise], Build_member_witness [::] [::])))] zero).
+                        Reason None [:: one] (Some one) one (case_of (Some ([:: noise], Build_member_witness [::] [::])))] zero 0 [::]).
 Example dead_end_confirmed : stuck (ratio 51 100).
 Proof. by vm_compute. Qed.
 Example no_dead_end : ~~ stuck (ratio 1 2).

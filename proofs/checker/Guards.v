@@ -111,6 +111,17 @@ elim: count => [_|c IH h]; first by exists (fun=> d).
 have [a pa] := h c (ltnSn c); have [f pf] := IH (fun k lt => h k (ltnW lt)).
 by exists (fun k => if k == c then a else f k) => k; rewrite ltnS leq_eqVlt; case: eqP => [->|_ /pf].
 Qed.
+Lemma keeps_its_noise (v v' : vec (states pr)) k : signals_fit pr sc -> let D := sensing_noise pr sc in
+  realm R ((picker (is_past sc) id : mat N (N + m)) ⊠ (D ⊠ v')) = realm R (copying pr sc ⊠ (D ⊠ v)) -> (q <= k)%N -> (k < N)%N ->
+  (source_of pr sc k < N + m)%N /\ noise_on sc (realm R v') k = noise_on sc (realm R v) (source_of pr sc k).
+Proof.
+move=> fitting D /colP kept past lt; move: (each_below fitting lt); rewrite /is_past past => /andP[early _]; split=> //.
+have noiseE (x : vec (states pr)) (j : 'I_(N + m)) : at_place (realm R (D ⊠ x)) j = noise_on sc (realm R x) j by rewrite at_ord realmM pickerE.
+have pickedE place (x : vec (N + m)) : realm R ((picker (is_past sc) place : mat N _) ⊠ x) (Ordinal lt) 0 = at_place (realm R x) (place k).
+  by rewrite realmM pickerE /is_past /= past.
+rewrite -(noiseE v' (lshift m (Ordinal lt))) -(noiseE v (Ordinal early)).
+exact: etrans (esym (pickedE id _)) (etrans (kept _) (pickedE (source_of pr sc) _)).
+Qed.
 Definition has_steady_noise := exists i, in_bounds i /\ forall k, (q <= k < N)%N -> noise_on sc (true_v i) k = noise_on sc (true_v i) (source_of pr sc k).
 (* The noises stay the same. `is_held` says that a word can hold a number, and z0 raises no alarm. *)
 Lemma goes_on (stands : nat -> R -> R -> Prop) (responds : (nat -> R) -> bool -> Prop) (value : nat -> R -> R) (is_held : R -> Prop) z0 :
@@ -238,9 +249,7 @@ exists (fun z => within P (leading (N + m) z)); split=> //.
   by apply/colP => k; rewrite mxE at_ord.
 - case/has_in=> point _ /passesP[v /(@pointP R)/(_ hV) hv /(@sameP R) steady].
   have [[w hw] [l hl]] := (inhabitedP hW, inhabitedP hL); exists (Moment 0 0 w (realm R v) l (fun=> 0) false); split=> //=.
-  move=> k /andP[past lt]; move/colP/(_ (Ordinal lt)): steady; move: (each_below fitting lt).
-  rewrite (realmM (picker _ _)) (realmM (copying _ _)) !pickerE /is_past /= past => /andP[early _].
-  by rewrite (at_ord _ (Ordinal early)) (at_ord _ (lshift m (Ordinal lt))) realmM !pickerE.
+  by move=> k /andP[past lt]; case: (keeps_its_noise fitting steady past lt).
 - by move=> X z eX; apply: iff_trans (given _ _ eX) (setE z).
 by move=> γ Θ eγ /cases[_ /(_ _ eγ)[]].
 Qed.

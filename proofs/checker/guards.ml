@@ -34,9 +34,14 @@ let witnesses (r : Reader.t) (sets : V.witnesses) (sc : V.set_claim) claim proof
     if List.exists2 (fun low high -> Q.gt (to_q low) (to_q high)) backup_low backup_high then fail node "has a lower end above its upper end";
     { V.backup_gain = matrix m r.size (node / "gain"); backup_offset = vector m (node / "offset"); backup_low; backup_high } in
   let stage k node = Witnesses.description (r.size + k + 1) (V.Facets []) node and is_guarded = sc.guard_stages <> None in
-  { V.common = { sets with plant_by = Witnesses.plant r proof;
+  let stages_are = if is_guarded then List.mapi stage (exactly m Fun.id (control / "stages")) else [] in
+  (* Bounds in listed directions fit only the finest enclosure of a sampled plant, so a rough one is not tried first. *)
+  let plant_by = match (Witnesses.plant r proof, List.rev stages_are) with
+    | V.ForContinuous (_, gain), V.ByPoint (_, None, _) :: _ -> V.ForContinuous (nat finest_bits, gain)
+    | plant, _ -> plant in
+  { V.common = { sets with plant_by;
                            limits_by = List.map2 (fun (key, size, (_, set)) (is, _) -> (is, into (key ^ "_constraint") size set)) r.limited sets.limits_by };
-    stages_are = (if is_guarded then List.mapi stage (exactly m Fun.id (control / "stages")) else []);
+    stages_are;
     its_backup = (if is_guarded then backup (claim / "guard" / "backup")
                   else { V.backup_gain = []; backup_offset = []; backup_low = []; backup_high = [] });
     vertex_pairs = (if is_guarded then [] else rows_of (r.size + m) (control / "pairs"));
@@ -44,12 +49,13 @@ let witnesses (r : Reader.t) (sets : V.witnesses) (sc : V.set_claim) claim proof
 
 let dead_end (r : Reader.t) (sets : V.witnesses) (sc : V.set_claim) problem claim proof =
   let node = claim / "counterexample" and pr = r.problem and t = r.sizes in
-  if V.is_continuous pr then raise (Not_covered "a refutation in continuous time");
   if r.claim.gamma <> None then fail claim "has gamma beside a counterexample";
   choice [ ("dead_end", ()) ] (node / "kind");
   let actuator = optional problem "actuator" (fun set -> ("actuator", t.m, (V.OnInput, region t.m set))) in
   let limit k (key, size, (limit, set)) = (key ^ "_constraint", (Some (nat k, limit), size, set)) in
   let kinds = ("escape", (None, r.size, V.Facets sc.the_set)) :: List.mapi limit (r.limited @ Option.to_list actuator) in
+  let without_noise = { V.violated = V.Escape; example_model = []; example_history = Witnesses.noiseless []; at_state = None; at_disturbance = None;
+                        at_noise = None; at_next_noise = None; at_reference = None; at_load = None; outcome_is = []; excess = of_int 0 } in
   let reason each witness =
     let limit, size, set = choice kinds (each / "kind") in
     let its_normal, its_height = match set with
@@ -58,17 +64,22 @@ let dead_end (r : Reader.t) (sets : V.witnesses) (sc : V.set_claim) problem clai
     let point wanted name size set is = Witnesses.given_point each witness name size (if wanted then set else None) is in
     let escapes = limit = None in
     let is_sensed = match limit with None | Some (_, V.OnState) -> true | Some (_, V.OnOutput (_, c, _)) -> is_used (exact c) | _ -> false in
-    let example_model, example_history = if escapes then Witnesses.named_plant r each witness else ([], Witnesses.noiseless []) in
+    let example_model, example_history = if escapes && not (V.is_continuous pr) then Witnesses.named_plant r each witness else ([], Witnesses.noiseless []) in
     ignore (members witness);
     { V.on_limit = Option.map fst limit; its_normal; its_height; its_weight = number (each / "weight");
-      its_case = { V.violated = V.Escape; example_model; example_history; at_state = None; at_reference = None; outcome_is = []; excess = of_int 0;
+      its_case = { without_noise with example_model; example_history;
                    at_disturbance = point escapes "disturbance" r.disturbances (Some pr.process) sets.process_is;
                    at_load = point escapes "load" t.m pr.load sets.load_is;
                    at_noise = point is_sensed "noise" t.n pr.measurement sets.measurement_is;
                    at_next_noise = point escapes "next_noise" t.n pr.measurement sets.measurement_is } } in
+  let bounding limit (its_normal, its_height) = { V.on_limit = Option.map fst limit; its_normal; its_height; its_weight = of_int 1; its_case = without_noise } in
+  let input_reasons = match (List.assoc_opt "actuator_constraint" kinds, List.assoc_opt "input_constraint" kinds) with
+    | Some (limit, _, V.Facets rows), _ -> List.map (fun (g, h) -> bounding limit (g, Some h)) rows
+    | _, Some (limit, _, _) -> List.concat_map (fun axis -> List.map (fun g -> bounding limit (g, None)) [ axis; List.map negated axis ]) (identity t.m)
+    | _ -> [] in
   let listed = several Fun.id (node / "reasons") in
   if List.length listed > t.m + 1 then fail node "has too many reasons";
-  { V.dead_state = vector r.size (node / "state"); dead_excess = number (claim / "excess");
+  { V.dead_state = vector r.size (node / "state"); dead_excess = number (claim / "excess"); enclosure_bits = nat finest_bits; input_reasons;
     reasons = List.map2 reason listed (exactly (List.length listed) Fun.id (proof / "reasons")) }
 
 (* The rounding of a sum: its test, and the most by which that comes out below constant + exact · words. *)

@@ -126,7 +126,10 @@ let judge_set (r : Reader.t) problem claim proof require_all_known =
   if has claim "counterexample" then begin
     let example = or_rejected (fun () -> Guards.dead_end r sets sc problem claim proof) in
     require_all_known ();
-    if V.is_dead_end r.problem sc sets example then refuted "no choice of inputs keeps the given set and the limits, for all that the problem allows" []
+    if V.is_dead_end r.problem sc sets example then
+      refuted "no choice of inputs keeps the given set and the limits, for all that the problem allows"
+        (if V.is_continuous r.problem then [ "that the matrix exponential exists, as it does in the real numbers" ] else [])
+    else if may_be_known_better r then raise (Not_covered no_room_for_rounding)
     else rejected "the dead end is not confirmed"
   end else begin
     let witnesses = or_rejected (fun () -> Guards.witnesses r sets sc claim proof) in

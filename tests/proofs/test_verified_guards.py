@@ -120,7 +120,7 @@ def test_it_proves_a_design_for_the_very_tables_of_its_c(tmp_path, problem, kind
     assert list(map(str.split, rows)) == expected
 
 
-@pytest.mark.parametrize("name", ["dead_end", "dead_end_from_log", "dead_end_two_models"])
+@pytest.mark.parametrize("name", ["dead_end", "dead_end_from_log", "dead_end_sampled", "dead_end_two_models"])
 def test_it_confirms_a_dead_end(name):
     assert verdict_on(from_corpus(f"refuted/{name}")) == "refuted"
 
@@ -138,6 +138,8 @@ def test_a_claim_must_be_of_the_kind_that_the_goal_names(name, goal):
     assert verdict_on(statement) == own_verdict(as_certificate(statement)) == "refused"
 
 
-def test_a_dead_end_in_continuous_time_is_not_covered():
-    opinion = opinion_on(as_certificate(from_corpus("refuted/dead_end_sampled")))
-    assert opinion.lines == ["NOT COVERED: a refutation in continuous time"]
+def test_a_dead_end_in_continuous_time_needs_its_noise():
+    statement = from_corpus("refuted/dead_end_sampled")
+    assert "that the matrix exponential exists" in opinion_on(as_certificate(statement)).lines[2]
+    quiet = {"claim.counterexample.reasons.0.disturbance": ["0"], "claim.excess": "0"}
+    assert verdict_on(changed(statement, quiet)) == "refused"
