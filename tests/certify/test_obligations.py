@@ -255,6 +255,14 @@ def test_the_rest_of_a_listed_tube_has_a_reference_that_is_allowed(rest, pattern
     expect(stored("proved/program_listed_rest"), edits | {"claim.tube": tube}, pattern)
 
 
+def test_only_a_program_with_a_state_needs_a_rest_in_its_tube():
+    """Neither tube holds the origin. Under w in [9, 11], that of the gain is 20 further on."""
+    exact = {"format": "tubecert/2", "problem.implementation": DROP, "claim.program": DROP, "claim.rest": DROP}
+    expect(stored("proved/program_listed_rest"), exact)
+    pushed = {"problem.noise.process": between(9, 11), "claim.tube": interval(17.5, 23.5)}
+    expect(stored("proved/program_listed"), pushed)
+
+
 def test_each_entry_of_a_program_s_state_at_rest_is_a_word():
     twice = {"A": [[0, 0]] * 2, "B": [[1], [1]], "C": [[-0.5, 0]], "D": [[0]]}
     rows = [{"coefficients": [0, 0, 1], "bias": 0, "shift": 0}] * 2 + [

@@ -10,7 +10,9 @@ from certify.loop.clip import Line, clip_of
 from certify.loop.controller import StateFeedback, StateSpace
 from certify.loop.lags import LagStructure
 from certify.loop.limits import Wire
-from certify.loop.models import given_models
+from certify.loop.models import ModelHull, RowHull, given_models, with_regressor
+from certify.loop.plant import Log
+from certify.loop.regressor import Regressor
 from certify.loop.signals import opened
 from certify.loop.terms import Cause, state_lift, step_lift, step_terms, wires_of, with_open_terms
 from tests.certify.build import LOGGED, changed, data, expect_call, mat, number, problem_of, region, vector
@@ -76,6 +78,21 @@ def test_a_mix_of_continuous_models_has_no_sampled_models_to_prove_anything_with
     expect_call("known only on a domain", given_models, plant)
     expect_call("not a mix of their sampled ones", lambda: plant.enclosure)
     assert plant.vertices == [mat([[1, 2, 2]]), mat([[1, 6, 2]])]
+
+
+def test_a_hull_and_its_log_follow_a_change_of_the_regressor():
+    """Each model becomes Θ · change, and keeps its residuals."""
+    change, inverse = mat([[1, 0], [5, 1]]), mat([[1, 0], [-5, 1]])
+    log = Log(mat([[1, 2], [3, 5]]), mat([[7, 8], [9, 4]]), [2])
+    hull = ModelHull(log, [], [RowHull([1, 0], mat([[1, 2, 3, 4], [5, 6, 7, 8]]))])
+    moved = with_regressor(hull, change, inverse)
+    assert list(moved.corners()) == [mat([[23, 4], [11, 2]]), mat([[47, 8], [35, 6]])]
+    assert list(map(moved.log.residuals, moved.corners())) == list(map(log.residuals, hull.corners()))
+
+
+def test_a_linear_step_has_terms_only_once_they_are_free_signals():
+    assert Regressor(1, 0, terms=1, enclosed=True).lift(state=mat([[2]])) == mat([[0], [2], [0]])
+    expect_call("is for linear plants", lambda: Regressor(1, 0, terms=1).lift(state=mat([[2]])))
 
 
 def test_each_clip_reads_its_own_demand_and_all_signals_before_it():
