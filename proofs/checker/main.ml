@@ -33,7 +33,7 @@ let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explain
           (r.limited <> [], if plans then "the true plant keeps the limits" else "it keeps the limits");
           (r.by_equations, "the equations have a value at every step, in the real numbers");
           (is_code && not is_float, "all this under the integer program itself, with its words and shifts");
-          (is_float, "all this under the floating-point program itself, in the standard model of rounding");
+          (is_float, "all this under the floating-point program itself, in IEEE 754 arithmetic with rounding to nearest");
           (cl.gamma <> None, "gamma bounds the noise gain");
           (cl.contracts <> None, if has claim "decay" then "P, beta and the decay rate" else "P and beta");
           (logged && explained, "some plant can have made the log");
@@ -48,7 +48,7 @@ let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explain
            "that the plant can rest where it is taken over");
           (plans, "that there is a first plan, with the distance from it in the tube; the solver, and rounding in the plan");
           (is_code, "that the program is the controller rounded, which was tested by code without a proof");
-          (is_float, "that the processor's arithmetic meets that model, as IEEE 754 rounding to nearest does");
+          (is_float, "that the processor and the compiler keep to that arithmetic");
           (is_code, "that any C file performs this program");
           (has claim "inner", "the inner bound, which was tested by code without a proof");
           (true, "signatures, which were not checked") ] ^ "." ]
