@@ -79,7 +79,7 @@ def test_an_argument_of_known_signals_is_cut_down_to_their_ranges(row, given, ow
     last, domains = Told([0], [(0, 0)]), spans((0, 2), given)
     circuit = Circuit(1, [(CLIP, mat([[1, 0, 0, 0, 0]])), (last, mat([[*row, 0]]))], Matrix(1, 5))
     assert lines_of(circuit, lambda k, _: [domains[k]], BITS, spans((1, 4))).domains == domains
-    assert last.asked[0] == spans(own)
+    assert last.asked[0] == spans(own) and all(isinstance(end, fmpq) for end in last.asked[0][0])
 
 
 def test_an_argument_that_reads_nothing_is_zero():

@@ -125,7 +125,7 @@ def test_the_bounds_to_the_last_unit(seed, kind, doublings, counts):
     draw, bits = Random(f"{seed} {kind} {doublings}"), 2 + 2 * seed
     a, b, c, d, e = (fmpq(draw.choice([-5, -3, -2, 1, 4, 6]), draw.choice([7, 8])) for _ in range(5))
     F, sets = mat([[a, 0, b], [0, c, 0], [d, 0, e]]), [drawn_set(draw, kind), drawn_set(draw, kind)]
-    rows = stack(mat([["1/3", -2, "3/7"], [0, 0, 0]]), identity(3))
+    rows = stack(mat([["1/3", -2, "3/7"], [0, 0, 0]]), identity(3), mat([["1/5", "1/9", -1]]))
     ranges = mat([[0.25, 0.5, 0, 0], [0, 0, 0.125, 0], [-0.125, 0, 0, 0.75]])
     series = StridedSeries(F, *sets, doublings, bits)
 
@@ -139,7 +139,7 @@ def test_the_bounds_to_the_last_unit(seed, kind, doublings, counts):
         return found
 
     # A coarse bound is taken if it just fits on both sides, and not if it is a hair too high on one.
-    below, above = compared([[fmpq(999)] * 5] * 2)
+    below, above = compared([[fmpq(999)] * 6] * 2)
     compared([below, above])
     compared([below, [bound - number(EPS) for bound in above]])
-    compared([[fmpq(-999)] * 5, above])
+    compared([[fmpq(-999)] * 6, above])

@@ -154,7 +154,7 @@ def test_a_product_skips_zeros_only_where_that_pays():
     left, right = (Matrix((rng.integers(-9, 9, (70, 70)) * (rng.random((70, 70)) < 0.03)).tolist()) / q for q in (3, 7))
     assert sparse_product(left, right) == times(left, right) == left * right != Matrix(70, 70)
     full = Matrix(70, 70, range(1, 4901))
-    assert sparse_product(full, full) is None
+    assert sparse_product(full, full) is None and times(full, full) == full * full
     assert sparse_product(left / (2**3000 + 1), right) is sparse_product(left, right / (2**3000 + 1)) is None
     assert sparse_product(identity(70), right) == right
 

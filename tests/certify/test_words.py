@@ -47,6 +47,11 @@ def test_what_is_below_the_least_normal_float_is_zero():
     assert nearest_float(-TINY * number(1 - EPS), 24) == 0
 
 
+def test_what_is_below_the_least_normal_float_rounds_up_to_it_or_to_zero():
+    values = (TINY / 8, TINY * 0, -TINY / 8, -TINY)
+    assert [float_above(value, 24) for value in values] == [TINY, 0, 0, -TINY]
+
+
 def test_a_power_of_two_is_a_float():
     assert nearest_float(number(4), 2) == float_above(number(4), 2) == 4
 
