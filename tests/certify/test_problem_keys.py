@@ -5,6 +5,7 @@ from unittest.mock import patch
 import pytest
 
 from certify.arithmetic.exact import Matrix
+from certify.errors import EmptySet, UnboundedSet
 from certify.loop.controller import StateFeedback
 from tests.certify.build import DROP, EPS, changed, data, expect_call, mat, problem_of, region
 from tests.certify.test_disturbances import FED_FORWARD
@@ -235,3 +236,9 @@ def test_the_limit_on_samples_counts_all_runs(runs, pattern):
     log = data(*([[0]] * (transitions + 1) for transitions in runs))
     with patch("certify.format.plant.MAX_SAMPLES", 7):
         expect_call(pattern, problem_of, {"data": log, "noise": {"process": ONE}})
+
+
+@pytest.mark.parametrize(("written", "kind"), [({"box": [-1, 1]}, EmptySet), ({"Q": [[1, 0], [0, -1]]}, UnboundedSet)])
+def test_an_empty_or_an_unbounded_set_is_a_refusal_of_its_own_kind(written, kind):
+    with pytest.raises(kind):
+        problem_of(PLANT | {"start": written})
