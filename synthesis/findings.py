@@ -308,9 +308,8 @@ class PidAsGood(Finding):
 
     def __str__(self) -> str:
         settings = ", ".join(f"{name} = {value:g}" for name, value in self.settings.items())
-        band = "" if self.band is None else f", with a band of about ±{self.band:.3g}"
+        band = "" if self.band is None else f" and a band of about ±{self.band:.3g}"
         return (
             f"a {'PID' if 'kd' in self.settings else 'PI'} does about as well, with {self.error:.2f} times the "
-            f"integrated error in simulation: {settings}. Its envelopes were found too{band}; to certify it, give it "
-            "as [controller]"
+            f"simulated error{band}. To certify it, give [controller] {settings}"
         )

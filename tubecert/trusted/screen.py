@@ -37,7 +37,7 @@ def _shown(texts: Iterable[str]) -> list[str]:
     return [one_line(text) for text in texts if text and not isinstance(text, Detail)]
 
 
-def _conditions(clauses: Iterable[str]) -> list[str]:
+def _sharing_lines(clauses: Iterable[str]) -> list[str]:
     """A clause shares the line before it if that saves a row."""
     lines: list[str] = []
     for clause in _shown(clauses):
@@ -84,13 +84,21 @@ def _tables(tables: Sequence[Table], room: int) -> Iterator[str]:
 
 
 def screen_lines(headline: str, body: Body) -> list[str]:
-    """Each line is whole, however long, so that a script finds a phrase in one piece."""
+    """Each line is whole, however long, so that a script finds a phrase in one piece.
+
+    What does not fit gives way in this order: the blank lines between tables, a line for each condition, tables' rows.
+    """
     cautions = sorted(body.cautions, key=lambda caution: caution.kind is not Concern.NOT_USEFUL)
-    above = [one_line(headline), *_conditions(body.conditions), *_shown([*body.opening, *map(str, cautions)])]
+    conditions = [f"  {clause}" for clause in _shown(body.conditions)]
+    above = _shown([*body.opening, *map(str, cautions)])
     closing = _shown([LOG_UNTESTED if body.log_is_untested else "", *body.closing])
     below = [*_assumptions(body), *([""] if closing else []), *closing]
-    taken = rows_of([*above, *below]) + ROWS_AFTER
+    taken = rows_of([one_line(headline), *above, *below]) + ROWS_AFTER
     tables = [line for shown in body.screen_tables for line in ("", *_table_lines(shown))]
-    if tables and taken + rows_of(tables) > ROOMY_ROWS:
-        tables = ["", *_tables(body.screen_tables, max(ROWS - taken - 1, FEWEST_TABLE_ROWS))]
-    return [*above, *tables, *below]
+    if taken + rows_of([*conditions, *tables]) > ROOMY_ROWS:
+        tables = tables[:1] + [line for line in tables if line]
+    if taken + rows_of([*conditions, *tables]) > ROWS:
+        conditions = _sharing_lines(body.conditions)
+        room = max(ROWS - taken - rows_of(conditions) - 1, FEWEST_TABLE_ROWS)
+        tables = [*tables[:1], *_tables(body.screen_tables, room)]
+    return [one_line(headline), *conditions, *above, *tables, *below]

@@ -477,10 +477,10 @@ def noted_assumptions(measures: Measures) -> list[str]:
     elif notes.every > 1:
         found.append(f"One step is {notes.every:,} logged samples, and the controller holds any input over it.")
     if notes.moved_inputs is MovedInputs.AVERAGED:
-        steps = "a step" if notes.averaged_steps is None else count_of(notes.averaged_steps, "step")
+        steps = "some steps" if notes.averaged_steps is None else count_of(notes.averaged_steps, "step")
         found.append(
-            f"Where the logged input moved within {steps}, it was averaged: that the plant responds as to a held input "
-            "is assumed, and can be far from true."
+            f"In {steps} the logged input moved, and was averaged. The plant is assumed to respond as to a held input, "
+            "which can be far from true."
         )
     elif notes.moved_inputs is MovedInputs.UNRECORDED:
         found.append("The logged input was held over each step, or acted as its average does. No note says which.")

@@ -51,7 +51,7 @@ def test_a_design_from_a_log_fits_says_each_thing_once_and_leads_to_code_and_a_r
     ran = run(
         "design", "my heater.csv", *flags.split(), *["--every", "5", "--lags", "1", "--input-lags", "3", "--delay", "1"]
     )
-    assert rows(ran.out) <= 36 and not LONG_TAIL.search(ran.out + ran.err)
+    assert rows(ran.out) <= 38 and not LONG_TAIL.search(ran.out + ran.err)
     for words in ("taken from", "samples only", "was averaged", "(temperature ±0."):
         assert (ran.out + ran.err).count(words) == 1
     assert "were not held" in ran.err and "recommended" not in ran.err and "inputs 169%" not in ran.err

@@ -17,7 +17,7 @@ from tubecert.read.logs.recipe import MovedInputs, Recipe
 from tubecert.read.logs.thinning import StepInput, Stretch, holding_shift, step_inputs, treatment
 from tubecert.read.numbers import counted, is_number, listed, rough
 from tubecert.read.tables.table import Cells, DataTable, Label
-from tubecert.trusted.terminal import WarningNote
+from tubecert.trusted.terminal import Detail, WarningNote
 
 # Jitter below this share of a step is the rounding of the time stamps, and not worth a remark.
 _NOTABLE_JITTER = 0.001
@@ -76,10 +76,13 @@ class LoggedExperiment:
         if self.runs:
             first = [text if len(text) < _LONG_NUMBER and "/" not in text else rough(text) for text in self.runs[0][0]]
             runs = counted(len(self.runs), "interleaved run" if self.is_interleaved else "run")
-            read += (
-                f"; {counted(len(self.starts), 'transition')} in {runs}, "
+            steps = (
+                f"{counted(len(self.starts), 'transition')} in {runs}, "
                 f"the first from row {self.starts[0]} with ({listed(first, _SHOWN_COLUMNS)})"
             )
+            if self.is_interleaved:  # These are steps of a model, and no rows that the user would recognise.
+                return [read, Detail(f"{self.table.name}: {steps}"), *self.notes]
+            read += f"; {steps}"
         return [read, *self.notes]
 
 

@@ -147,7 +147,7 @@ PHRASES: dict[str, Callable[..., list[Check]]] = specification.PHRASES | {
     r"x₀ = \([^)]*\)(?:(?:,| and) u₀ = \([^)]*\))?": _operating_point,
     r"measurement noise is at most \S+": lambda figures: [rounded_down(exactly(figures.problem["prior"]["gamma"]))],
     r"One step is \S+ logged samples": lambda figures: _noted_count(figures.setting.option("data", "every")),
-    r"moved within [\d,]+ step": _averaged_steps,
+    r"In [\d,]+ steps? the logged input moved": _averaged_steps,
     r"^Tube: .* facets?": lambda figures: [equal(len(figures.claim["tube"]["h"]))],
     r"^Tube: .* generators?": lambda figures: [equal(len(figures.claim["tube"]["generators"]))],
     rf"^({'|'.join(PLANNING_SETS)}): .* facets?": _facets_of_planning_set,
