@@ -311,5 +311,5 @@ class PidAsGood(Finding):
         band = "" if self.band is None else f" and a band of about ±{self.band:.3g}"
         return (
             f"a {'PID' if 'kd' in self.settings else 'PI'} does about as well, with {self.error:.2f} times the "
-            f"simulated error{band}. To certify it, give [controller] {settings}"
+            f"integrated error in simulation{band}. To certify it, give [controller] {settings}"
         )

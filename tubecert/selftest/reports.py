@@ -16,7 +16,7 @@ COLUMNS = {
     "runs": RUN_COLUMNS,
     "scenarios": RUN_COLUMNS,
     "forgeries": ("tried", "refused", *OPINIONS),
-    "output": (*OPINIONS, "terminal", "JSON", "page"),  # The last three count the numbers that were checked in each.
+    "output": (*OPINIONS, "screen", "terminal", "JSON", "page"),  # The last four count the numbers checked in each.
     "guards": ("run", "steps", "false"),  # Under a hostile policy, by number type.
     "logs": ("tried", "proved", "undecided", "refused", "contradicted", "useful", "in range", "warned", "misleading"),
 }
