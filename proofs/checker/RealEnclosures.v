@@ -24,10 +24,10 @@ Definition enclosed_opposite a := Enclosed (range_opposite (values_in a)) (fun j
 Definition enclosed_product a b := Enclosed (range_product (values_in a) (values_in b))
   (worked_out (fun j => both range_sum (chained (slopes_in a j) (Some (values_in b))) (chained (slopes_in b j) (Some (values_in a)))))
   (kinks a ++ kinks b).
-(* Where a straight line in one name crosses zero. *)
+(* Where a straight line in one name crosses zero. Its values may be too wide, but their middle is its value at the box's. *)
 Definition crossing a := if [seq j <- moving | ~~ passes (slopes_in a j) is_nil] is [:: j] then
   if slopes_in a j is Some (k, k') then let: (low, high) := side ranges j in
-    let place := lowest ((if zero <' k then low else high) -' (values_in a).1 /' k) in
+    let place := lowest ((low +' high -' ((values_in a).1 +' (values_in a).2) /' k) /' two) in
     if [&& k ==' k', low <' place & place <' high] then [:: (j, place)] else [::]
   else [::] else [::].
 Definition enclosed_greater a b := let: (A, B) := (values_in a, values_in b) in

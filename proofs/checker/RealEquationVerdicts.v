@@ -1,22 +1,48 @@
-(* The verdict "proved" for a plant that is given by equations: under the controller's law, or under its code. *)
+(* The verdict "proved" for a plant that is given by equations, or by a log with known terms: under the controller's law, or under its code. *)
 From mathcomp Require Import Rstruct.
-From Tubecert Require Export Floats Residents RealEquations.
+From Tubecert Require Export Floats Residents RealLoggedTerms.
 
-Definition decide_equations pr cl f := decide_driven f (exactly pr cl).
-Definition decide_equations_program pr cl f pg pf ew :=
-  if is_sound pr cl pg then decide_driven f (program_drive pr cl pg) pf ew else TubeFails Invariance.
-Definition decide_equations_floats pr cl f fp fb pf ew :=
-  if floats_sound pr cl fp fb then decide_driven f (float_drive pr cl fp fb) pf ew else TubeFails Invariance.
+Definition equations_linearised pr f sp := @Linearised pr sp _ eye
+  (fun w => Some [seq known Θ | Θ <- linear_models pr (states pr) sp w]) (parameters f).
+Definition decide_driven pr cl f (dr : drive pr cl) pf ew :=
+  if is_split pr (states pr) f (split_by ew) then decide_steps dr pf (equations_linearised pr f (split_by ew)) else SplitInDoubt.
+Lemma decide_drivenP pr cl f (dr : drive pr cl) pf ew acts : realises dr acts -> decide_driven f dr pf ew = TubeProved ->
+  answers pr cl /\ equations_claim_holds f acts.
+Proof.
+rewrite /decide_driven; case: ifP => // splits /decide_stepsP h /h[own [X eX [safe given]]]; split=> //; exists X => //.
+split=> [run p follows|]; last exact: given.
+apply: (safe run p _ (fun t => forall e, e ∈ right_sides f -> has_value (names_at f (plant_signals (run t)) (p t)) e) follows).
+move=> w ranges t z [formed bounded] in_domain allowed.
+have [defined [Θ [e [hΘ he next]]]] := linearisationP bounded in_domain allowed splits formed.
+split=> [|_ /someP <-]; first exact: defined.
+exists Θ, e; split; [|exact: he | by rewrite [regressor_from _]/= realm1 mul1mx; apply: next].
+by move=> S cS pS; apply: hΘ => // M listed; apply: pS (knownP M); apply: in_map.
+Qed.
 
-Theorem equations_sound pr cl f pf ew : decide_equations pr cl f pf ew = TubeProved ->
-  answers pr cl /\ equations_claim_holds f (@lawful R_realFieldType pr cl).
-Proof. exact: (decide_drivenP exactly_lawful). Qed.
-Theorem equations_program_sound pr cl f pg pf ew : decide_equations_program pr cl f pg pf ew = TubeProved ->
-  equations_claim_holds f (@runs R_realFieldType pr cl pg).
-Proof. by rewrite /decide_equations_program; case: ifP => // /(@program_driveP R_realFieldType)/decide_drivenP h /h[]. Qed.
-Theorem equations_float_sound pr cl f fp fb pf ew : decide_equations_floats pr cl f fp fb pf ew = TubeProved ->
-  equations_claim_holds f (@float_runs R_realFieldType pr cl fp).
-Proof. by rewrite /decide_equations_floats; case: ifP => // /(@float_driveP R_realFieldType)/decide_drivenP h /h[]. Qed.
+(* What acts in the loop, and how the checks take it. *)
+Inductive actor := TheLaw | AnIntegerProgram of program | AFloatProgram of float_program & float_bounds.
+Definition acting pr cl a : instant R_realFieldType pr cl -> Prop :=
+  match a with TheLaw => lawful | AnIntegerProgram pg => runs pg | AFloatProgram fp _ => float_runs fp end.
+Definition with_drive pr cl a (decide : drive pr cl -> equations_verdict) := match a with
+  | TheLaw => decide (exactly pr cl)
+  | AnIntegerProgram pg => if is_sound pr cl pg then decide (program_drive pr cl pg) else TubeFails Invariance
+  | AFloatProgram fp fb => if floats_sound pr cl fp fb then decide (float_drive pr cl fp fb) else TubeFails Invariance end.
+Lemma with_driveP pr cl a decide : @with_drive pr cl a decide = TubeProved -> exists2 dr, realises dr (@acting pr cl a) & decide dr = TubeProved.
+Proof.
+case: a => [|pg|fp fb]; rewrite /with_drive; first by move=> e; eexists; [apply: exactly_lawful | apply: e].
+  by case: ifP => // /(@program_driveP R_realFieldType) h e; eexists; [apply: h | apply: e].
+by case: ifP => // /(@float_driveP R_realFieldType) h e; eexists; [apply: h | apply: e].
+Qed.
+
+Definition decide_equations pr cl f a pf ew := with_drive a (fun dr : drive pr cl => decide_driven f dr pf ew).
+Definition decide_terms pr cl φ a pf ew tw := with_drive a (fun dr : drive pr cl => decide_terms_driven φ dr pf ew tw).
+
+Theorem equations_sound pr cl f a pf ew : decide_equations pr cl f a pf ew = TubeProved ->
+  answers pr cl /\ equations_claim_holds f (@acting pr cl a).
+Proof. by case/with_driveP=> dr; apply: decide_drivenP. Qed.
+Theorem terms_sound pr cl φ a pf ew tw : decide_terms pr cl φ a pf ew tw = TubeProved ->
+  [/\ answers pr cl, terms_claim_holds φ (@acting pr cl a) & exists Θ, @possible_with_terms pr φ Θ].
+Proof. by case/with_driveP=> dr; apply: decide_terms_drivenP. Qed.
 
 (* A point of the tube begins a trajectory. The problem's linear model serves only to borrow its first instant. *)
 Definition equations_inhabited pr cl f pf candidates := [&& if the_plant pr is Models (_ :: _) then true else false,

@@ -56,10 +56,10 @@ Transparent eqb. case/andP=> /at_most ? /at_most ?. Opaque eqb.
 by have -> : literal p = literal q by lra.
 Qed.
 Lemma substitutedP x y by_name e : (forall j, value x (by_name j) = y j /\ has_value x (by_name j)) ->
-  value x (substituted by_name e) = value y e /\ (has_value y e -> has_value x (substituted by_name e)).
+  value x (substituted by_name e) = value y e /\ (has_value y e <-> has_value x (substituted by_name e)).
 Proof.
 move=> h; elim: e => //= [j|a [-> ?] b [-> ?]|a [-> ?] b [-> ?]|a [-> ?] b [-> ?]|a [-> ?] b [-> ?]|f a [-> ?]]; try tauto.
-by have [] := h j.
+by have := h j; tauto.
 Qed.
 
 Section Meaning.

@@ -6,7 +6,7 @@ From Tubecert Require Export Images RealEnclosures RealIdentities.
 Delimit Scope R_scope with Re.
 Local Open Scope ring_scope.
 
-(* The equations are `split_model` · (z, terms, 1), for z = (x, u, w). The names in a term are the arguments, which are
+(* The n equations are `split_model` · (z, terms, 1), for z = (x, u, w). The names in a term are the arguments, which are
    `argument_rows` · z, and then the parameters. *)
 Record splitting := Splitting { split_terms : seq expression; argument_rows : table; split_model : table }.
 Record linearisation := Linearisation { argument_ranges : seq range; term_slopes : table; term_spread : table; term_centre : numbers;
@@ -28,9 +28,8 @@ Definition doubt_about effort e limit ranges := let with_bits bits := search bit
   match with_bits rough_bits with Some (Valueless | Undecided) => with_bits fine_bits | found => found end.
 
 Section Terms.
-Variables (pr : problem) (f : equations) (sp : splitting).
-Local Notation n := (states pr).
-Local Notation nz := (n + (inputs pr + disturbances pr))%nat.
+Variables (pr : problem) (n : nat) (f : equations) (sp : splitting).
+Local Notation nz := (states pr + (inputs pr + disturbances pr))%nat.
 Local Notation nt := (size (split_terms sp)).
 Local Notation na := (size (argument_rows sp)).
 Local Notation np := (nz + (nt + 1))%nat.
@@ -124,9 +123,8 @@ by exists κ; split; extremes; nra.
 Qed.
 
 Section Meaning.
-Variables (pr : problem) (f : equations) (sp : splitting).
-Local Notation n := (states pr).
-Local Notation nz := (n + (inputs pr + disturbances pr))%nat.
+Variables (pr : problem) (n : nat) (f : equations) (sp : splitting).
+Local Notation nz := (states pr + (inputs pr + disturbances pr))%nat.
 Local Notation nt := (size (split_terms sp)).
 Local Notation na := (size (argument_rows sp)).
 Variables (z : 'cV[R]_nz) (p : nat -> R).
@@ -137,20 +135,20 @@ Local Notation x := (names_at f z p).
 
 Lemma deviationP (j : 'I_nz) : value x (deviation f j) = z j 0 /\ has_value x (deviation f j).
 Proof. by split=> //=; rewrite /names_at valK literalN RplusE addrAC [_ + Ropp _]subrr add0r. Qed.
-Lemma is_splitP : is_split pr f sp -> (forall i : 'I_nt, has_value inside (term_at sp i)) ->
+Lemma is_splitP : is_split pr n f sp -> (forall i : 'I_nt, has_value inside (term_at sp i)) ->
   (forall e, e ∈ right_sides f -> has_value x e) /\
   \col_k (value x (nth (Literal nought) (right_sides f) k) - cell _ (origin f) k) =
-    ⟦of_signals pr sp⟧ *m z + ⟦of_terms pr sp⟧ *m t + ⟦of_constant pr sp⟧.
+    ⟦of_signals pr n sp⟧ *m z + ⟦of_terms pr n sp⟧ *m t + ⟦of_constant pr n sp⟧.
 Proof.
 case/andP=> /eqP sized ok defined.
 have named j : value x (in_signals pr f sp j) = inside j /\ has_value x (in_signals pr f sp j).
   rewrite /in_signals /inside; case: insubP => [k -> <-|/negbTE->]; first exact: weighted_sumP deviationP.
   by rewrite /= /names_at insubN ?addKn // -leqNgt leq_addr.
 have row (r : 'I_n) : let e := nth (Literal zero) (right_sides f) r in has_value x e /\
-    value x e = cell _ (origin f) r + ⟦of_constant pr sp⟧ r 0 + ((⟦of_signals pr sp⟧ *m z) r 0 + (⟦of_terms pr sp⟧ *m t) r 0).
-  have [<- ?] := weighted_sumP (of_signals pr sp) false r deviationP.
-  have [j|<- ?] := @weighted_sumP _ _ (of_terms pr sp) true (substituted (in_signals pr f sp) \o term_at sp) r x t.
-    by rewrite mxE; have [? ?] := substitutedP (term_at sp j) named; split; auto.
+    value x e = cell _ (origin f) r + ⟦of_constant pr n sp⟧ r 0 + ((⟦of_signals pr n sp⟧ *m z) r 0 + (⟦of_terms pr n sp⟧ *m t) r 0).
+  have [<- ?] := weighted_sumP (of_signals pr n sp) false r deviationP.
+  have [j|<- ?] := @weighted_sumP _ _ (of_terms pr n sp) true (substituted (in_signals pr f sp) \o term_at sp) r x t.
+    by rewrite mxE; have [? [? _]] := substitutedP (term_at sp j) named; split; auto.
   have [//|? e] := @stands_forP x _ _ (all_in ok (iota_in r)).
   by split=> //; rewrite e literal_entry /= literalD.
 split=> [e /(in_nth (Literal zero))[[r]]|]; first by rewrite /= sized => listed <-; have [] := row (Ordinal listed).
@@ -181,8 +179,8 @@ set item := fun j => Apply _ _; have [j|-> _] := @weighted_sumP _ _ (spread_matr
 by rewrite [t i 0]mxE !literalE => -[[[_ [? _]] _] ?] [_ ?]; split=> //; lra.
 Qed.
 
-Theorem linearisationP : is_split pr f sp -> is_well_formed sp w ->
-  (forall e, e ∈ right_sides f -> has_value x e) /\ exists Θ e, [/\ spans (linear_models pr sp w) Θ, within (error_outline sp w) e &
+Theorem linearisationP : is_split pr n f sp -> is_well_formed sp w ->
+  (forall e, e ∈ right_sides f -> has_value x e) /\ exists Θ e, [/\ spans (linear_models pr n sp w) Θ, within (error_outline sp w) e &
     \col_k (value x (nth (Literal nought) (right_sides f) k) - cell _ (origin f) k) = Θ *m col_mx z (col_mx e (const_mx 1))].
 Proof.
 case/is_splitP=> [i|defined ->]; first by have [] := term_bounds i.
@@ -196,7 +194,7 @@ have /fin_all_exists2[κ small between] (i : 'I_nt) : exists2 κ : R, `|κ| <= 1
 pose Δ := \matrix_(i, j) (κ i * Num.sg (off j 0) * r i j).
 have tilted i : (Δ *m off) i 0 = κ i * (r *m absolute off) i 0.
   by rewrite !mxE mulr_sumr; apply: eq_bigr => j _; rewrite [Δ _ _]mxE [absolute _ _ _]mxE normrEsg -!mulrA (mulrCA (Num.sg _)).
-rewrite /linear_models; set central := beside _ _; set off_centre := beside _ _; set W := of_terms pr sp.
+rewrite /linear_models; set central := beside _ _; set off_centre := beside _ _; set W := of_terms pr n sp.
 exists (⟦central⟧ + ⟦W⟧ *m (Δ *m ⟦off_centre⟧)), (t - S *m a - Δ *m off); split.
 - apply: (spans_image (f := fun Δ => ⟦central⟧ + ⟦W⟧ *m (Δ *m ⟦off_centre⟧)) (@tiltsP _ _ (spread_matrix sp w) Δ _)) => [i j|s u v|G listed].
   + rewrite [Δ _ _]mxE normrM (ger0_norm (r0 i j)) ler_pimull // normrM mulr_ile1 // normr_sg.
@@ -209,7 +207,7 @@ exists (⟦central⟧ + ⟦W⟧ *m (Δ *m ⟦off_centre⟧)), (t - S *m a - Δ *
 have one_column k (c : 'cV[R]_k) : c *m const_mx 1 = c by apply/colP => i; rewrite mxE big_ord1 mxE mulr1.
 rewrite mulmxDl -!mulmxA /central /off_centre !realm_beside !mul_row_col !one_column realm0 mul0mx add0r realmN realm_column -/a -/off.
 rewrite realmD !realmM mulmxDl -!mulmxA -/a -/S -/W !(mulmxBr ⟦W⟧).
-by move: (⟦W⟧ *m _) (⟦W⟧ *m _) (⟦W⟧ *m _) (_ *m z) ⟦of_constant pr sp⟧ => *; linear_identity.
+by move: (⟦W⟧ *m _) (⟦W⟧ *m _) (⟦W⟧ *m _) (_ *m z) ⟦of_constant pr n sp⟧ => *; linear_identity.
 Qed.
 End Meaning.
 #[global] Opaque is_split term_doubt is_well_formed linear_models error_outline.

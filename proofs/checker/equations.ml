@@ -1,5 +1,5 @@
-(* From the text of a model's equations to the `equations` of RealEquationStatement.v. Not proved: the theorem is about what
-   this returns. docs/format.md has the grammar. Nothing is simplified here. *)
+(* From the text of a model's equations to the `equations` of RealEquationStatement.v, and likewise for the terms of a log.
+   Not proved: the theorem is about what this returns. docs/format.md has the grammar. Nothing is simplified here. *)
 open Json
 open Reader
 
@@ -138,10 +138,21 @@ let parse known node =
   let whole = sum 0 in
   if !rest <> [] then bad "lacks an operator" else whole
 
-(* `ranged` names the parameters that have a range. `trees` are the right sides as they were written. *)
-type t = { plant : V.equations; trees : tree list; ranged : string list; has_named_noise : bool }
+type plant = Equations of V.equations | Terms of V.known_terms
+(* `ranged` names the parameters that have a range. `trees` are the expressions as they were written. *)
+type t = { plant : plant; trees : tree list; ranged : string list; has_named_noise : bool }
 
-let read (r : Reader.t) node =
+let require_distinct node known =
+  if List.compare_lengths (List.sort_uniq compare (List.map fst known)) known < 0 then fail node "has a name for two things"
+let point_of (r : Reader.t) node = optional node "operating_point" (fun point -> let x0, u0 = operating_point r.sizes.n r.sizes.m point in x0 @ u0)
+
+let of_log (r : Reader.t) node =
+  let known = List.mapi (fun j name -> (name, Name j)) (list text (node / "states") @ default node "inputs" (list text) []) in
+  require_distinct node known;
+  let trees = several (parse known) (node / "terms") in
+  { plant = Terms { V.term_functions = List.map expression trees; term_point = point_of r node }; trees; ranged = []; has_named_noise = false }
+
+let of_model (r : Reader.t) node =
   let { n; m; _ } = r.sizes and listed key = default node key (list text) [] in
   let states = default node "states" (exactly n text) (List.init n (fun k -> "x" ^ string_of_int (k + 1))) in
   let range parameter = match parameter.value with
@@ -154,8 +165,10 @@ let read (r : Reader.t) node =
   let known = List.mapi (fun j name -> (name, Name j)) (states @ listed "inputs" @ listed "disturbances")
               @ List.mapi (fun j (name, _) -> (name, Name (n + m + r.disturbances + j))) ranged
               @ List.map (fun (name, (value, _)) -> (name, Number value)) fixed in
-  if List.compare_lengths (List.sort_uniq compare (List.map fst known)) known < 0 then fail node "has a name for two things";
-  let trees = list (parse known) (node / "equations") and x0, u0 = default node "operating_point" (operating_point n m) ([], []) in
-  { plant = { V.right_sides = List.map expression trees; origin = x0 @ u0;
-              parameters = List.map (fun (_, (low, high)) -> (of_q low, of_q high)) ranged };
+  require_distinct node known;
+  let trees = list (parse known) (node / "equations") in
+  { plant = Equations { V.right_sides = List.map expression trees; origin = Option.value (point_of r node) ~default:[];
+                        parameters = List.map (fun (_, (low, high)) -> (of_q low, of_q high)) ranged };
     trees; ranged = List.map fst ranged; has_named_noise = listed "disturbances" <> [] }
+
+let read r problem = if has problem "data" then of_log r (problem / "data") else of_model r (problem / "model")

@@ -1,4 +1,4 @@
-(* The witnesses for a plant that is given by equations. It is split into terms and arguments as docs/format.md says, so that
+(* The witnesses for a plant that is given by equations, or by a log with terms. It is split into terms and arguments as docs/format.md says, so that
    they have the certificate's numbers. The checker tests the split, so a fault here cannot give a proof. *)
 open Json
 open Reader
@@ -43,7 +43,8 @@ let place_in seen item =
 
 let splitting (r : Reader.t) (given : Equations.t) =
   let driven = r.sizes.n + r.sizes.m in let signals = driven + r.disturbances in
-  let origin k = Option.fold (List.nth_opt given.plant.origin k) ~none:Q.zero ~some:to_q in
+  let point = match given.plant with Equations f -> f.origin | Terms known -> Option.value known.term_point ~default:[] in
+  let origin k = Option.fold (List.nth_opt point k) ~none:Q.zero ~some:to_q in
   let arguments = ref [] and terms = ref [] in
   let affine tree =
     let row = Array.make signals Q.zero and constant = ref Q.zero in
@@ -66,7 +67,14 @@ let splitting (r : Reader.t) (given : Equations.t) =
     | _ -> with_operands inside tree in
   let split tree = let row, constant, others = affine (simplified tree) in
     (row, List.map (fun (factor, part) -> (place_in terms (inside part), factor)) others, constant) in
-  let parts = List.map split given.trees in
+  (* A term of a log is never split. It is its own equation, less its value at any operating point. *)
+  let rec at_point = function Name k -> Number (origin k) | tree -> with_operands at_point tree in
+  let whole k tree =
+    let relative = if point = [] then tree else Sum [ tree; Product [ Number Q.minus_one; at_point tree ] ] in
+    if not (has_name (fun _ -> true) tree) || place_in terms (inside (simplified relative)) <> k then
+      raise (Unreadable "a term reads no signal, or is the same as an earlier one");
+    (List.init signals (fun _ -> Q.zero), [ (k, Q.one) ], origin k) in
+  let parts = match given.plant with Equations _ -> List.map split given.trees | Terms _ -> List.mapi whole given.trees in
   let weight weights j = List.fold_left (fun sum (k, factor) -> if k = j then Q.add sum factor else sum) Q.zero weights in
   let model k (row, weights, constant) = row @ List.init (List.length !terms) (weight weights) @ [ Q.sub constant (origin k) ] in
   let rec renamed = function
@@ -92,6 +100,8 @@ let no_lines = { V.argument_ranges = []; term_slopes = []; term_spread = []; ter
 let witnesses (r : Reader.t) (given : Equations.t) (others : V.witnesses) proof =
   let split = splitting r given and { n; m; _ } = r.sizes in
   let terms = List.length split.split_terms and noises = if given.has_named_noise then r.disturbances else 0 in
+  let is_logged = match given.plant with Terms _ -> true | Equations _ -> false in
+  let p = if is_logged then columns r.sizes else n + m + noises + terms + 1 in
   let cell cell_is parent =
     let cell_lines = if terms = 0 && parent == proof then no_lines else linearisation split parent in
     let spreads = List.length (List.filter (fun a -> Q.sign (to_q a) <> 0) (List.concat cell_lines.term_spread)) in
@@ -99,7 +109,7 @@ let witnesses (r : Reader.t) (given : Equations.t) (others : V.witnesses) proof 
     let cell_by = match r.claim.tube with
       | Some (V.Facets rows) when others.saturated && not r.claim.implicit && has (parent / "invariance") "pieces" ->
         Witnesses.pieces m (1 lsl spreads) (List.length rows) (parent / "invariance" / "pieces")
-      | Some tube when not r.claim.implicit -> Witnesses.image r.size (n + m + noises + terms + 1) tube (parent / "invariance")
+      | Some tube when not r.claim.implicit -> Witnesses.image r.size p tube (parent / "invariance")
       | _ -> V.InPolytope in
     { V.cell_is; cell_lines; cell_by } in
   let parameter node = match List.assoc_opt (text node) (List.mapi (fun j name -> (name, j)) given.ranged) with
@@ -109,10 +119,10 @@ let witnesses (r : Reader.t) (given : Equations.t) (others : V.witnesses) proof 
                    cut_across = (if has node "parameter" then parameter (node / "parameter") else V.Inl (vector r.size (node / "normal"))) } in
   let has_cells = has proof "partition" in
   let described node = cell (Witnesses.description r.size (V.Facets []) (node / "description")) node in
-  (* The checker's models have columns for the noise, whether or not it has names. *)
+  (* For equations the checker's models have columns for the noise, whether or not it has names. *)
   let nominal_row row = part 0 (n + m + noises) row @ List.init (r.disturbances - noises) (fun _ -> of_int 0) @ part (n + m + noises) (terms + 1) row in
-  let series () = let series = Witnesses.series n (n + m + noises + terms + 1) (proof / "implicit") in
-    { series with V.nominal = List.map nominal_row series.V.nominal } in
+  let series () = let series = Witnesses.series n p (proof / "implicit") in
+    if is_logged then series else { series with V.nominal = List.map nominal_row series.V.nominal } in
   ({ others with series_by = (if r.claim.implicit then Some (series ()) else None) },
    { V.split_by = split; has_cells; most_boxes = nat most_boxes;
      cell_cuts = (if has_cells then list cut (proof / "partition" / "cuts") else []);

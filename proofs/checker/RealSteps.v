@@ -1,4 +1,4 @@
-(* The checks of a tube for a plant that is given by equations, and the theorem about them. *)
+(* The checks of a tube for a plant with nonlinear terms, whether it is given by equations or by a log, and what they show. *)
 From Coq Require Import Rdefinitions.
 From mathcomp Require Import Rstruct.
 From Tubecert Require Export Checker RealTerms.
@@ -11,6 +11,11 @@ Record cell_proof := CellProof { cell_is : description; cell_lines : linearisati
 Record equation_witnesses := EquationWitnesses { split_by : splitting; has_cells : bool; cell_cuts : seq cell_cut;
   cell_proofs : seq cell_proof; most_boxes : nat }.
 Inductive equations_verdict := TubeProved | TubeFails of obligation | TermInDoubt of doubt | SplitInDoubt.
+
+(* The ranges of a plant's parameters, and its cases under a linearisation. Their regressor is `regressor_from` · (x, u, w, errors, 1). *)
+Record linearised pr sp := Linearised { regressor_size : nat;
+  regressor_from : mat regressor_size (states pr + (inputs pr + disturbances pr) + (size (split_terms sp) + 1));
+  cases_of : linearisation -> option (seq (Images.family (states pr) regressor_size)); parameter_ranges : seq range }.
 
 Section Cells.
 Context {N : nat}.
@@ -26,7 +31,7 @@ Fixpoint cut_up (cells : seq cell) cuts := if cuts is cut :: cuts then
 End Cells.
 
 Section Checker.
-Variables (pr : problem) (cl : claim) (f : equations) (dr : drive pr cl) (pf : witnesses) (ew : equation_witnesses).
+Variables (pr : problem) (cl : claim) (dr : drive pr cl) (pf : witnesses) (ew : equation_witnesses) (li : linearised pr (split_by ew)).
 Local Notation sp := (split_by ew).
 Local Notation n := (states pr).
 Local Notation N := (n + (order cl + remembered pr * inputs pr) + kept pr)%nat.
@@ -34,7 +39,7 @@ Local Notation K := (N + (disturbances pr + (outputs pr + (outputs pr + (size (t
   (reads cl + (order cl + inputs pr) + inputs pr)))))))%nat.
 Local Notation nz := (n + (inputs pr + disturbances pr))%nat.
 Local Notation nt := (size (split_terms sp)).
-Local Notation np := (nz + (nt + 1))%nat.
+Local Notation np := (regressor_size li).
 Local Notation J := (on_plant pr cl).
 Local Notation c := (joint pr cl).
 Local Notation listed := (step_listed pr cl pf).
@@ -44,26 +49,26 @@ Implicit Types (o : outline N) (sets : noise_sets pr cl) (w : linearisation).
 Definition to_signals : mat nz K := stack (to_x c) (stack (to_input c (delay pr) ⊞ to_load c) (to_w c)).
 Definition to_added : mat N K := stack (stack (matrix_of (matrix_E pr) ⊠ to_w c) (stack (to_ξ' c) (window 0 ⊠ to_commands c)))
   (lower (to_state c)) ⊞ sensed pr cl ⊠ part_next pr cl.
-Definition signals_lift : mat (N + np) K := stack to_added (stack to_signals zeros).
-Definition errors_lift : mat (N + np) nt := stack zeros (stack zeros (stack eye zeros)).
-Definition unit_shift : vec (N + np) := stack zeros (stack zeros (stack zeros ones)).
+Definition signals_lift : mat (N + np) K := stack to_added (regressor_from li ⊠ stack to_signals zeros).
+Definition errors_lift : mat (N + np) nt := stack zeros (regressor_from li ⊠ stack zeros (stack eye zeros)).
+Definition unit_shift : vec (N + np) := stack zeros (regressor_from li ⊠ stack zeros (stack zeros ones)).
 (* The format lists the errors after the problem's channels, and before a program's. *)
 Definition with_errors d (errors : outline nt) (Le : mat d nt) (ts : seq (summand d)) :=
   let place := (size ts - ~~ vanishes (slip_radius dr))%nat in take place ts ++ Summand errors Le zeros :: drop place ts.
 Definition step_terms d o sets errors (L : mat d (K + nt)) shift :=
   with_errors errors (right_part L) (terms o sets listed (left_part L) shift).
-Definition cases_of w := [seq known Θ | Θ <- linear_models pr sp w].
 
 Definition check_arguments sets := let L := to_arguments pr sp ⊠ to_signals in
   fun o w => check_signal dr pf o sets [::] L (Faces (domain_faces sp w)) InPolytope ([::] :: steep pr).
 Definition check_step sets (target : border N) :=
   let: (L, Lδ, D) := (beside signals_lift errors_lift, by_δ signals_lift, beside (to_demand c) (zeros : mat _ nt)) in
-  fun o w image => let: (cases, terms_of) := (map (padded J) (cases_of w), step_terms o sets (error_outline sp w)) in
+  fun o w image => passes (cases_of li w) (fun cases =>
+  let: (cases, terms_of) := (map (padded J) cases, step_terms o sets (error_outline sp w)) in
   if saturated pf && ~~ vanishes Lδ then match target, ends dr with
     | Faces faces, Some (low, high) => check_pieces terms_of L unit_shift Lδ D low high cases faces
         (if image is OnPieces slopes then slopes else fun _ _ _ => steep pr)
     | _, _ => false end
-  else check_image cases (terms_of L unit_shift) target image.
+  else check_image cases (terms_of L unit_shift) target image).
 (* The last face says nothing. With it, a cell that is a box is described like any other. *)
 Definition cell_outline o (tube : border N) more d := if has_cells ew then
   if tube is Faces own then describe_faces (own ++ rcons more (zeros, zero)) d else None else Some o.
@@ -75,7 +80,8 @@ Definition check_term_series sets o faces ranges first w (s : series_witness) :=
     Summand (box_outline zeros (column (mismatch s))) J (nominal_step ⊠ unit_shift) :: Summand errors (nominal_step ⊠ errors_lift) zeros ::
     noise_terms sets listed (right_part (nominal_step ⊠ signals_lift))) in
   [&& (0 < steps s)%nat, Z.ltb Z0 (precision s), all (leb zero) (mismatch s),
-      check_image (cases_of w) (step_terms o sets errors (off ⊠ L) (off ⊠ unit_shift)) (Faces (box_faces n (mismatch s))) InPolytope &
+      passes (cases_of li w) (fun cases =>
+        check_image cases (step_terms o sets errors (off ⊠ L) (off ⊠ unit_shift)) (Faces (box_faces n (mismatch s))) InPolytope) &
       all (fun r => (~~ r.1.2 || exact_row ranges (precision s) r.1.1 r.2) &&
                     check_row Ft ranges first added (steps s) (precision s) r.1.1 r.2) (marked faces)].
 
@@ -99,15 +105,18 @@ Definition check_linear_loop sets references (X : region) (cells : seq ((seq (ve
     test Limits, check_drive dr pf o sets;
     test Start, (if first is Some ts then check_plain ts (exact B) (start_by pf) else true); Gives o.
 
+Definition described_sets : option (setting pr) := do W <- describe (process pr) (process_is pf);
+  do V <- describe_bound (measurement pr) (measurement_is pf); do Rs <- describe_bound (reference pr) (reference_is pf);
+  do Ls <- describe_bound (load pr) (load_is pf); Some (Setting W V Rs Ls [::] false).
 (* It gives the cells, on which the terms are still to be bounded. *)
-Definition check_but_terms := match set_up pr cl pf with Fails why => Fails why | Gives st => let sets := sets_of dr st in
-  show Answer, X <- tube cl; show Sets, cells <- cut_up [:: ([::], parameters f)] (cell_cuts ew);
+Definition check_but_terms := test Answer, is_the_given_controller pr cl; show Sets, st <- described_sets; let sets := sets_of dr st in
+  show Answer, X <- tube cl; show Sets, cells <- cut_up [:: ([::], parameter_ranges li)] (cell_cuts ew);
   test Sets, size cells == size (cell_proofs ew); let cells := zip cells (cell_proofs ew) in
   test Enclosure, all (fun a => is_well_formed sp (cell_lines a.2)) cells;
   match check_linear_loop sets (exact (body_r st)) X cells with Fails why => Fails why | Gives o =>
   test Limits, all2 (check_limit dr pf o sets) (limits pr) (limits_by pf);
-  test Vacuous, holds_a_reference pf o (body_r st); Gives cells end end.
-Definition decide_driven := if ~~ is_split pr f sp then SplitInDoubt else match check_but_terms with
+  test Vacuous, holds_a_reference pf o (body_r st); Gives cells end.
+Definition decide_steps := match check_but_terms with
   | Fails why => TubeFails why
   | Gives cells => if first_doubt (fun a => term_doubt sp (cell_lines a.2) (most_boxes ew) a.1.2) cells is Some why then TermInDoubt why
     else TubeProved end.
@@ -141,30 +150,47 @@ by case: hy => a [b [ha /(IH k) hb ->]]; exists a, (b + z); rewrite addrA.
 Qed.
 
 Section Soundness.
-Variables (pr : problem) (cl : claim) (f : equations) (dr : drive pr cl) (pf : witnesses) (ew : equation_witnesses).
+Variables (pr : problem) (cl : claim) (dr : drive pr cl) (pf : witnesses) (ew : equation_witnesses) (li : linearised pr (split_by ew)).
 Local Notation sp := (split_by ew).
 Local Notation n := (states pr).
 Local Notation N := (n + (order cl + remembered pr * inputs pr) + kept pr)%nat.
 Local Notation nt := (size (split_terms sp)).
 Local Notation J := (on_plant pr cl).
 Local Notation instant := (instant R_realFieldType pr cl).
-Local Notation Ls := (signals_lift pr cl ew).
-Local Notation Le := (errors_lift pr cl ew).
-Local Notation shift := (unit_shift pr cl ew).
+Local Notation Ls := (signals_lift cl li).
+Local Notation Le := (errors_lift cl li).
+Local Notation shift := (unit_shift cl li).
 Local Notation taken := (@taken _ pr cl dr pf).
 Implicit Types (o : outline N) (i : instant) (w : linearisation).
 Variables (acts : instant -> Prop).
 Hypothesis real_drive : realises dr acts.
 
-Section Run.
-Variables (st : setting pr) (run : nat -> instant) (p : nat -> nat -> R).
-Local Notation sets := (sets_of dr st).
-Hypotheses (prepared : @is_set_up R_realFieldType pr cl st) (follows : follows_equations f acts run p) (splits : is_split pr f sp).
+Definition is_bounded_on w ranges := is_well_formed sp w /\ term_doubt sp w (most_boxes ew) ranges = None.
+(* At time t the plant's next state is `moved_to` t + E w. *)
+Definition steps_to (run : nat -> instant) p (moved_to : nat -> 'cV[R]_n) := forall k, let: (i, j) := (run k, run k.+1) in
+  [/\ state j = col_mx (col_mx (moved_to k + mx _ (matrix_E pr) *m w_ i) (col_mx (ξ'_ i) (from 0 (commands i)))) (from 0 (r_ i)),
+      in_ranges (parameter_ranges li) (p k), acts i, disturbed i & bounded_by (reference pr) (r_ i)].
+(* On the domain of any linearisation, the plant has values and is among its cases. *)
+Definition is_linearised (run : nat -> instant) p (moved_to : nat -> 'cV[R]_n) (has_values : nat -> Prop) := forall w ranges t,
+  let z := plant_signals (run t) in is_bounded_on w ranges -> meets_rows (domain_faces sp w) (⟦to_arguments pr sp⟧ *m z) -> in_box ranges (p t) ->
+  has_values t /\ forall cases, cases_of li w = Some cases -> exists Θ e, [/\ among cases Θ, within (error_outline sp w) e &
+    moved_to t = Θ *m (⟦regressor_from li⟧ *m col_mx z (col_mx e (const_mx 1)))].
 
+Section Run.
+Variables (st : setting pr) (run : nat -> instant) (p : nat -> nat -> R) (moved_to : nat -> 'cV[R]_n) (has_values : nat -> Prop).
+Local Notation sets := (sets_of dr st).
+Hypotheses (prepared : described_sets pr pf = Some st) (follows : steps_to run p moved_to) (lined : is_linearised run p moved_to has_values).
+
+Lemma sets_described : [/\ describes (body_w st) (@lies R_realFieldType _ (process pr)), describes (body_v st) (@bounded_by R_realFieldType _ (measurement pr)),
+  describes (body_r st) (@bounded_by R_realFieldType _ (reference pr)) & describes (body_load st) (@bounded_by R_realFieldType _ (load pr))].
+Proof.
+case/bindP: prepared => W eW /bindP[V eV /bindP[Rs eR /bindP[Ls eL /someP <-]]].
+by split; [apply: describeP eW | apply: describe_boundP eV | apply: describe_boundP eR | apply: describe_boundP eL].
+Qed.
 Lemma noise_at t u : noise_within sets (run t) (v_ (run u)).
 Proof.
-have [_ _ _ [/(outerP (body_wP prepared)) ? /(outerP (body_vP prepared)) ? /(outerP (body_loadP prepared)) ?] /(outerP (body_rP prepared)) ?] := follows t.
-by have [_ _ _ [_ /(outerP (body_vP prepared)) ? _] _] := follows u.
+have [hW hV hR hL] := sets_described; have [_ _ _ [/(outerP hW) ? /(outerP hV) ? /(outerP hL) ?] /(outerP hR) ?] := follows t.
+by have [_ _ _ [_ /(outerP hV) ? _] _] := follows u.
 Qed.
 Lemma step_termsP d o errors (L : mat d _) shift' s i next slip (e : 'cV[R]_nt) :
   within o s -> noise_within sets i next -> slips dr slip -> within errors e ->
@@ -174,43 +200,41 @@ move=> hs noise /box_within small he; rewrite by_columns addrAC; apply: sums_ins
 by exists e; rewrite //= realm0 addr0.
 Qed.
 
-Definition has_values t := forall e, e ∈ right_sides f -> has_value (names_at f (plant_signals (run t)) (p t)) e.
 (* The linear loop makes the step from time t. *)
-Definition is_linear_step w t := let: (i, next) := (run t, v_ (run t.+1)) in exists Θ e slip,
-  [/\ among (cases_of pr ew w) Θ, within (error_outline sp w) e, slips dr slip & signal (run t.+1) =
+Definition is_linear_step w t := let: (i, next) := (run t, v_ (run t.+1)) in forall cases, cases_of li w = Some cases -> exists Θ e slip,
+  [/\ among cases Θ, within (error_outline sp w) e, slips dr slip & signal (run t.+1) =
       lifted (⟦J⟧ *m Θ) *m (⟦Ls⟧ *m joined (signal i) i next slip (taken (signal i) i next slip) + ⟦Le⟧ *m e + ⟦shift⟧)].
-Definition is_bounded_on w ranges := is_well_formed sp w /\ term_doubt sp w (most_boxes ew) ranges = None.
 
 Lemma linear_stepP o o' w ranges t : check_drive dr pf o sets -> check_arguments dr pf ew sets o' w -> is_bounded_on w ranges ->
   within o (signal (run t)) -> within o' (signal (run t)) -> in_box ranges (p t) -> has_values t /\ is_linear_step w t.
 Proof.
-move=> driven /(@check_signalP R_realFieldType) in_domain [formed bounded] hs hs' hp; have noise := noise_at t t.+1.
+move=> driven /(@check_signalP R_realFieldType) in_domain bounded hs hs' hp; have noise := noise_at t t.+1.
 have [step _ acted _ _] := follows t; have [slip [small law eδ]] := check_driveP real_drive driven hs noise acted.
 have wires := jointP (v_ (run t.+1)) law; have [senses' _ eξ] := wires; have [es ew' _ _ el] := senses'.
 have ez : ⟦to_signals pr cl⟧ *m whole_of (ends dr) (run t) (v_ (run t.+1)) slip = plant_signals (run t).
   by rewrite /to_signals 2!realm_stack realmD 2!mul_col_mx mulmxDl (to_xP senses') (to_inputP _ wires) el ew'.
 have := in_domain _ _ _ _ hs' noise small; rewrite eδ realmM -mulmxA ez => {}in_domain.
-have [defined [Θ [e [hΘ he next]]]] := linearisationP bounded in_domain hp splits formed.
-split=> //; exists Θ, e, slip; split=> //.
-  by move=> S cS pS; apply: hΘ => // M listed; apply: pS (knownP M); apply: in_map.
-rewrite eδ -/(whole_of _ _ _ _) signalE step /next_by_equations next /signals_lift /errors_lift /unit_shift.
+have [defined linear] := lined bounded in_domain hp; split=> [|cases /linear[Θ [e [hΘ he next]]]]; first exact: defined.
+exists Θ, e, slip; split; [exact: hΘ | exact: he | exact: small |].
+rewrite eδ -/(whole_of _ _ _ _) signalE step next /signals_lift /errors_lift /unit_shift.
 have ea : ⟦to_added pr cl⟧ *m whole_of (ends dr) (run t) (v_ (run t.+1)) slip = col_mx (col_mx (mx _ (matrix_E pr) *m w_ (run t))
     (col_mx (ξ'_ (run t)) (from 0 (commands (run t))))) (from 0 (r_ (run t))) + ⟦sensed pr cl⟧ *m v_ (run t.+1).
   rewrite /to_added realmD mulmxDl; congr (_ + _); last by rewrite realmM -mulmxA partsP.
   rewrite 3!realm_stack 3!mul_col_mx eξ (realmM (matrix_of _)) (realmM (window 0)) -2!mulmxA ew' (to_commandsP wires) realm_window.
   by rewrite realm_table realm_lower mul_dsub_mx es col_mxKd.
 move: (to_added pr cl) (to_signals pr cl) (whole_of _ _ _ _) ea ez => A Z s ea ez.
-rewrite /on_plant !realm_stack realm_ones !realm0 !realm1 !mul_col_mx !mul0mx !mul1mx ea ez; move: (_ *m v_ _) => noisy.
-rewrite [X in _ = _ *m (X + _)]add_col_mx [X in _ = _ *m X]add_col_mx lifted_stack !addr0 [RHS]addrAC; congr (_ + _).
+rewrite /on_plant !(realm_stack, realmM) realm_ones !realm0 !realm1 !mul_col_mx -!mulmxA !mul_col_mx !mul0mx !mul1mx ea ez.
+move: (_ *m v_ _) ⟦regressor_from li⟧ => noisy F; rewrite [X in _ = _ *m (X + _)]add_col_mx [X in _ = _ *m X]add_col_mx -2!(mulmxDr F).
+rewrite lifted_stack !addr0 [RHS]addrAC; congr (_ + _).
 by rewrite -[X in col_mx (plant_signals _) X + _]col_mx0 !add_col_mx !addr0 !add0r !mul_col_mx !mul0mx !add_col_mx !addr0 addrC.
 Qed.
 
-Lemma check_stepP target o w image t : check_step dr pf ew sets target o w image -> within o (signal (run t)) -> is_linear_step w t ->
+Lemma check_stepP target o w image t : check_step dr pf li sets target o w image -> within o (signal (run t)) -> is_linear_step w t ->
   inside target (signal (run t.+1)).
 Proof.
-move=> + hs [Θ [e [slip [/(@among_padded R_realFieldType _ _ _ J _ _) hΘ he small ->]]]].
-have summed (L : mat (N + (n + (inputs pr + disturbances pr) + (nt + 1))) _) shift' := @step_termsP _ o _ L shift' _ _ _ _ _ hs (noise_at t t.+1) small he.
-rewrite by_δP /check_step /Checker.taken; move: (joined _ _ _ _ 0) Ls Le shift (to_demand _) summed => s L L' d D summed.
+case/passesP=> cases listed + hs /(_ _ listed)[Θ [e [slip [/(@among_padded R_realFieldType _ _ _ J _ _) hΘ he small ->]]]].
+have summed (L : mat (N + regressor_size li) _) shift' := @step_termsP _ o _ L shift' _ _ _ _ _ hs (noise_at t t.+1) small he.
+rewrite by_δP /Checker.taken; move: (joined _ _ _ _ 0) Ls Le shift (to_demand _) summed => s L L' d D summed.
 have joint_lift δ : ⟦L⟧ *m s + δ + ⟦L'⟧ *m e = ⟦beside L L'⟧ *m col_mx s e + δ by rewrite realm_beside mul_row_col addrAC.
 rewrite joint_lift; case: (saturated pf) => [|/check_imageP/(_ hΘ (summed _ _))]; last by rewrite mulmx0 addr0.
 case: ifPn => [_|/negPn/(@vanishesP R_realFieldType) -> /check_imageP/(_ hΘ (summed _ _))]; last by rewrite mul0mx addr0.
@@ -233,13 +257,13 @@ by apply: summed (describeP eB) hs _; rewrite e realm1 mul1mx realm_table.
 Qed.
 
 Lemma check_term_seriesP faces ranges first w s : let o := stated_outline faces ranges in
-  check_term_series dr pf ew sets o faces ranges first w s -> bounding_box (axis_faces faces) = Some ranges -> ~~ saturated pf ->
+  check_term_series dr pf li sets o faces ranges first w s -> bounding_box (axis_faces faces) = Some ranges -> ~~ saturated pf ->
   (forall t, within o (signal (run t)) -> is_linear_step w t) -> sums first (signal (run 0%nat)) -> forall t, meets_rows faces (signal (run t)).
 Proof.
 rewrite /check_term_series; move: (matrix_of (nominal s)) => Θ0; cbv zeta; set added := _ :: _ :: noise_terms _ _ _; set Ft := tr _.
-case/and5P=> some _ _ /(@check_imageP R_realFieldType) small ok er /negbTE linear stepped begun; elim/ltn_ind => T IH.
+case/and5P=> some _ _ /passesP[cases listed /(@check_imageP R_realFieldType) small] ok er /negbTE linear stepped begun; elim/ltn_ind => T IH.
 have earlier u : (u < T)%nat -> near ranges.1 ranges.2 (signal (run u)) /\ sums added (signal (run u.+1) - ⟦Ft⟧^T *m signal (run u)).
-  move/IH/(stated_outlineP er) => [? hs]; split=> //; have [Θ [e [slip [hΘ he slight]]]] := stepped _ hs.
+  move/IH/(stated_outlineP er) => [? hs]; split=> //; have [Θ [e [slip [hΘ he slight]]]] := stepped _ hs _ listed.
   rewrite /Checker.taken linear => ->; have noise := noise_at u u.+1.
   move: (signal (run u)) hs => x hs; rewrite /added /Ft realmT trmxK; move: Ls Le shift J small => L L' d J0 small.
   have /box_facesP/box_within := small _ _ hΘ (step_termsP _ _ hs noise slight he).
@@ -262,7 +286,7 @@ apply/markedP => r /bounded; apply; right; apply: (bounding_boxP er) => _ /map_i
 by apply: le; left.
 Qed.
 
-Lemma check_linear_loopP X cells o : check_linear_loop dr pf ew sets (exact (body_r st)) X cells = Gives o ->
+Lemma check_linear_loopP X cells o : check_linear_loop dr pf li sets (exact (body_r st)) X cells = Gives o ->
   (forall t, exists2 a, a ∈ cells & meets_rows a.1.1 (signal (run t)) /\ in_box a.1.2 (p t)) ->
   (forall a, a ∈ cells -> is_bounded_on (cell_lines a.2) a.1.2) -> enters X (run 0%nat) ->
   check_drive dr pf o sets /\ forall t, [/\ lies X (signal (run t)), within o (signal (run t)) & has_values t].
@@ -279,7 +303,7 @@ case/showP=> first ef + covered bounded; rewrite /enters; case: (implicit cl).
 case/showP=> B /(@describe_tubeP R_realFieldType)[hB _] /testP[_ /testP[_ /showP[o' eo /showP[outlined each_cell]]]].
 case/testP=> in_domain /testP[invariant /testP[driven /testP[started [<-]]]] entered; split=> //.
 have stepped t : lies X (signal (run t)) -> [/\ lies X (signal (run t.+1)), within o' (signal (run t)) & has_values t].
-  move=> here; have hs : within o' (signal (run t)) by apply: occupiedP eo hB (body_rP prepared) _ here; have [] := follows t.
+  move=> here; have hs : within o' (signal (run t)) by have [_ _ hR _] := sets_described; apply: occupiedP eo hB hR _ here; have [] := follows t.
   have [a listed [faces hp]] := covered t; have [b] := each_in each_cell listed; case ec: (cell_outline _ _ _ _ _) => [oc|//] [<-] found.
   have hs' : within oc (signal (run t)).
     move: ec (borderP hB here); rewrite /cell_outline; case: (has_cells ew) => [|[<-] //]; case: (exact B) => // own.
@@ -293,23 +317,25 @@ exact: (insideP hB (check_plainP started begun)).
 Qed.
 End Run.
 
-Lemma given_tubeP sets references X cells o G : check_linear_loop dr pf ew sets references X cells = Gives o ->
+Lemma given_tubeP sets references X cells o G : check_linear_loop dr pf li sets references X cells = Gives o ->
   given_tube pr = Some G -> forall s : 'cV[R]_N, lies G s <-> lies X s.
 Proof.
 case/showP=> first _; case: (implicit cl); first by case: X => // rows + given; rewrite given.
 by case/showP=> B /(@describe_tubeP R_realFieldType)[_ h] _ /h.
 Qed.
 
-Theorem decide_drivenP : decide_driven f dr pf ew = TubeProved -> answers pr cl /\ equations_claim_holds f acts.
+Theorem decide_stepsP : decide_steps dr pf li = TubeProved -> answers pr cl /\ exists2 X, tube cl = Some X &
+  (forall run p moved_to has_values, steps_to run p moved_to -> is_linearised run p moved_to has_values -> enters X (run 0%nat) ->
+     forall t, [/\ lies X (signal (run t)), keeps_limits (run t) & has_values t]) /\
+  forall G, given_tube pr = Some G -> forall i, lies G (signal i) <-> lies X (signal i).
 Proof.
-rewrite /decide_driven /check_but_terms; case: ifPn => // /negPn splits; case e: (set_up _ _ _) => [//|st].
-have [own prepared _] := @set_upP R_realFieldType _ _ _ _ e; case ec: (stage _ _ _) => [//|cells]; case sure: (first_doubt _ _) => // _.
-case/showP: ec => X eX /showP[parts cut /testP[/eqP sized /testP[formed]]].
+rewrite /decide_steps; case ec: (check_but_terms _ _ _) => [//|cells]; case sure: (first_doubt _ _) => // _.
+case/testP: ec => /is_the_given_controllerP own /showP[st prepared]; case/showP=> X eX /showP[parts cut /testP[/eqP sized /testP[formed]]].
 case el: (check_linear_loop _ _ _ _ _ _ _) => [//|o] /testP[limited /testP[_ [same]]]; rewrite same in el formed.
-split=> //; exists X => //; split=> [run p follows entered t|G given i]; last exact: (given_tubeP el).
-have [u|a listed|driven /(_ t)[here hs defined]] := check_linear_loopP prepared follows splits el _ _ entered.
+split=> //; exists X => //; split=> [run p moved_to has_values follows lined entered t|G given i]; last exact: (given_tubeP el).
+have [u|a listed|driven /(_ t)[here hs defined]] := check_linear_loopP prepared follows lined el _ _ entered.
 - have [|c /(zip_in sized)[b listed] ?] := @cut_upP _ _ _ _ (signal (run u)) (p u) cut; last by exists (c, b); rewrite -?same.
-  exists ([::], parameters f); first by left.
+  exists ([::], parameter_ranges li); first by left.
   split=> [? []|j]; have [_ /(_ j) + _ _ _] := follows u; rewrite /side -[just zero]/(nought, nought).
   by case: (nth _ _ _) => low high /andP[/RleP ? /RleP].
 - by split; [apply: all_in formed listed | apply: first_doubt_in sure listed].
