@@ -21,4 +21,4 @@ Redirect "assumptions" Print Assumptions soundness.
 Set Warnings "-extraction-opaque-accessed,-extraction-reserved-identifier".
 Extraction "verified.ml" decide decide_program decide_floats refutes run_refutes is_complete
   decide_set no_allowance decide_guard_code raises_no_alarm is_dead_end decide_mpc
-  decide_equations decide_equations_program decide_equations_floats equations_inhabited.
+  decide_equations decide_terms equations_inhabited.

@@ -131,6 +131,9 @@ by case ec: (check_mpc _ _ _ _ _) => [//|[]] _; apply: check_mpcP planned prepar
 Qed.
 
 Import RealEquationVerdicts.
-Theorem ieee_equations_sound pr cl f fp fb pf ew : decide_equations_floats pr cl f fp fb pf ew = TubeProved ->
+Theorem ieee_equations_sound pr cl f fp fb pf ew : decide_equations pr cl f (AFloatProgram fp fb) pf ew = TubeProved ->
   equations_claim_holds f (@ieee_runs pr cl fp).
-Proof. by rewrite /decide_equations_floats; case: ifP => // /ieee_driveP/decide_drivenP h /h[]. Qed.
+Proof. by rewrite /decide_equations /with_drive; case: ifP => // /ieee_driveP/decide_drivenP h /h[]. Qed.
+Theorem ieee_terms_sound pr cl φ fp fb pf ew tw : decide_terms pr cl φ (AFloatProgram fp fb) pf ew tw = TubeProved ->
+  terms_claim_holds φ (@ieee_runs pr cl fp).
+Proof. by rewrite /decide_terms /with_drive; case: ifP => // /ieee_driveP/decide_terms_drivenP h /h[]. Qed.

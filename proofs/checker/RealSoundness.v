@@ -3,7 +3,6 @@ From mathcomp Require Rstruct.
 From Tubecert Require RealFloats Verdicts RealEquationVerdicts.
 
 Definition real_soundness := (@Verdicts.checker_sound Rstruct.R_realFieldType,
-  RealFloats.ieee_sound, RealFloats.ieee_mpc_sound, RealFloats.ieee_equations_sound,
-  RealEquationVerdicts.equations_sound, RealEquationVerdicts.equations_program_sound, RealEquationVerdicts.equations_float_sound,
-  RealEquationVerdicts.equations_inhabitedP).
+  RealFloats.ieee_sound, RealFloats.ieee_mpc_sound, RealFloats.ieee_equations_sound, RealFloats.ieee_terms_sound,
+  RealEquationVerdicts.equations_sound, RealEquationVerdicts.terms_sound, RealEquationVerdicts.equations_inhabitedP).
 Redirect "real_assumptions" Print Assumptions real_soundness.

@@ -24,5 +24,5 @@ require_only() {
 require_only assumptions.out
 require_only real_assumptions.out "${library_axioms[@]}"
 ocamlfind ocamlopt -w -a -package zarith -c hints.ml verified.mli verified.ml
-ocamlfind ocamlopt -package zarith -linkpkg hints.cmx verified.cmx json.ml reader.ml promises.ml witnesses.ml points.ml following.ml code.ml guards.ml planning.ml equations.ml terms.ml main.ml -o ../verified-checker
+ocamlfind ocamlopt -package zarith -linkpkg hints.cmx verified.cmx json.ml reader.ml promises.ml witnesses.ml points.ml following.ml code.ml guards.ml planning.ml equations.ml terms.ml rounded_terms.ml main.ml -o ../verified-checker
 echo "built build/verified-checker"

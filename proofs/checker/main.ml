@@ -31,17 +31,17 @@ let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explain
           (promises.scenarios <> [], "each scenario keeps its envelope and its requirements");
           (promises.tracks <> None, "the bounds on tracking");
           (r.limited <> [], if plans then "the true plant keeps the limits" else "it keeps the limits");
-          (r.by_equations, "the equations have a value at every step, in the real numbers");
+          (r.is_nonlinear, (if logged then "the terms" else "the equations") ^ " have a value at every step, in the real numbers");
           (is_code && not is_float, "all this under the integer program itself, with its words and shifts");
           (is_float, "all this under the floating-point program itself, in IEEE 754 arithmetic with rounding to nearest");
           (cl.gamma <> None, "gamma bounds the noise gain");
           (cl.contracts <> None, if has claim "decay" then "P, beta and the decay rate" else "P and beta");
           (logged && explained, "some plant can have made the log");
           (cl.tube <> None && inhabited,
-           (if r.by_equations then "the loop" else "each possible plant") ^ " has a trajectory that starts in the tube") ] ^ ".";
+           (if r.is_nonlinear then "the loop" else "each possible plant") ^ " has a trajectory that starts in the tube") ] ^ ".";
       "It does not cover: " ^ those
         [ (V.is_continuous r.problem, "that the matrix exponential exists, as it does in the real numbers");
-          (r.by_equations, "the parsing of the equations' text");
+          (r.is_nonlinear, "the parsing of the " ^ (if logged then "terms" else "equations") ^ " from their text");
           (logged && not explained, "that any plant can have made the log, so the claim may be about none");
           (cl.tube <> None && not inhabited, "that any trajectory starts in the tube, so the claim may be about none");
           (promises.tracks <> None || List.exists (fun (each, _) -> each.V.at_rest) promises.scenarios,
@@ -73,20 +73,23 @@ let may_be_known_better (r : Reader.t) =
 
 let no_room_for_rounding = "a claim that may hold for the exact matrix exponential, but has no room for rounding"
 
-let judge_equations (r : Reader.t) code promises claim residents plant (witnesses, of_terms) =
-  let verdict = match Option.map (fun code -> (code, Code.as_checked r code)) code with
-    | None -> V.decide_equations r.problem r.claim plant witnesses of_terms
-    | Some (Code.Integers (program, _, _), (pr, cl)) -> V.decide_equations_program pr cl plant program witnesses of_terms
-    | Some (Code.Floats (program, bounds), (pr, cl)) -> V.decide_equations_floats pr cl plant program bounds witnesses of_terms in
+let judge_nonlinear (r : Reader.t) code promises claim residents plant (witnesses, of_terms) =
+  let pr, cl = Option.fold code ~none:(r.problem, r.claim) ~some:(Code.as_checked r) in
+  let actor = match code with
+    | None -> V.TheLaw
+    | Some (Code.Integers (program, _, _)) -> V.AnIntegerProgram program
+    | Some (Code.Floats (program, bounds)) -> V.AFloatProgram (program, bounds) in
+  let verdict, inhabited = match plant with
+    | Equations.Equations f -> (V.decide_equations pr cl f actor witnesses of_terms, code = None && V.equations_inhabited pr cl f witnesses residents)
+    | Equations.Terms known -> (V.decide_terms pr cl known actor witnesses of_terms (Rounded_terms.witness r witnesses), false) in
   match verdict with
-  | V.TubeProved -> proved r code None promises claim
-      { V.explained = false; inhabited = code = None && V.equations_inhabited r.problem r.claim plant witnesses residents }
-  | V.TubeFails V.Enclosure -> rejected "the domain of a linearisation is not shown"
+  | V.TubeProved -> proved r code None promises claim { V.explained = true; inhabited }
+  | V.TubeFails V.Enclosure -> rejected "the domain of a linearisation, or the enclosure of a log's models, is not shown"
   | V.TubeFails what -> rejected (obligation what ^ " is not shown")
   | V.TermInDoubt V.Exceeded -> rejected "a nonlinear term goes beyond its errors"
   | V.TermInDoubt V.Undecided -> raise (Not_covered "a bound on a nonlinear term that is too tight for this checker to confirm or refute")
-  | V.TermInDoubt V.Valueless -> raise (Not_covered "a nonlinear term that may have no value on its domain, or a vast one")
-  | V.SplitInDoubt -> raise (Not_covered "equations whose split into terms this checker cannot confirm")
+  | V.TermInDoubt V.Valueless -> raise (Not_covered "a nonlinear term that may have no value, or a vast one, on its domain or in the log")
+  | V.SplitInDoubt -> raise (Not_covered "a split into terms and arguments that this checker cannot confirm")
 
 (* Reductions here differ a little from tubecert's. An envelope that fails is tried again with so many times the generators. *)
 let more_room = 3
@@ -164,7 +167,7 @@ let judge source =
   if not (V.is_complete r.problem) then fail problem "a run needs a value that is missing";
   if has claim "control_invariant" then judge_set r problem claim proof require_all_known;
   let code = if has problem "implementation" then Some (Code.read r problem claim) else None in
-  let equations = if r.by_equations then Some (Equations.read r (problem / "model")) else None in
+  let equations = if r.is_nonlinear then Some (Equations.read r problem) else None in
   let scenarios = Promises.scenarios r problem in
   let planner = if has problem "mpc" then Some (Planning.read r problem claim) else None in
   require_all_read problem;
@@ -194,7 +197,7 @@ let judge source =
     if not (List.for_all Following.claims_enough promises.scenarios) then rejected "an envelope breaks its scenario's requirements";
     if not (Following.takes_over_as_defined r promises.takeover) then rejected "the takeover is not the controller's";
     let residents = Points.residents r sets in
-    Option.iter (fun (plant, all) -> judge_equations r code promises claim residents plant all) nonlinear;
+    Option.iter (fun (plant, all) -> judge_nonlinear r code promises claim residents plant all) nonlinear;
     let decide witnesses room = match (planned, code) with
       | Some (planner, more), _ ->
         let pr, cl = Option.fold code ~none:(r.problem, r.claim) ~some:(Code.as_checked r) in

@@ -89,14 +89,17 @@ let known_plant node =
     let t = { t with moves = List.length (List.hd e); plant = V.Continuous (List.map2 ( @ ) (List.hd joined) e, period) } in
     { t with model = Some (lazy (observed_model t)) }
 
-(* Only the sizes. The equations themselves are for equations.ml, and their theorem does not read this model of zeros. *)
-let plant_of_equations problem claim node =
+let refuse_for_nonlinear problem claim =
   List.iter (fun (applies, feature) -> if applies then raise (Not_covered feature))
-    [ (default node "continuous" flag false, "equations in continuous time");
-      (has claim "run" || has claim "counterexample", "a refutation for a plant given by equations");
-      (has problem "scenario" || has claim "tracking", "an envelope for a plant given by equations") ];
+    [ (has claim "run" || has claim "counterexample", "a refutation for a nonlinear plant");
+      (has problem "scenario" || has claim "tracking", "an envelope for a nonlinear plant") ];
   List.iter (fun (part, key) -> if has part key then fail part (key ^ " is for linear plants"))
-    [ (node, "E"); (problem, "lyapunov"); (problem, "mpc"); (claim, "control_invariant"); (claim, "P"); (claim, "gamma"); (claim, "inner") ];
+    [ (problem, "lyapunov"); (problem, "mpc"); (claim, "control_invariant"); (claim, "P"); (claim, "gamma"); (claim, "inner") ]
+
+(* Only the sizes. The equations themselves are for equations.ml, and their theorem does not read this model of zeros. *)
+let plant_of_equations node =
+  if default node "continuous" flag false then raise (Not_covered "equations in continuous time");
+  if has node "E" then fail node "has both equations and E";
   default node "read_as" skip ();
   since 3 { n = length (node / "equations"); m = names node "inputs"; moves = 0; offset = false; lags = (1, 1); plant = V.Models [ [] ]; model = None }
 
@@ -149,8 +152,10 @@ let recorded_runs n m moves (a, b) node =
 let logged_plant problem node =
   let n = length (node / "states") and m = names node "inputs" and offset = default node "offset" flag false in
   let moves = default node "moves" (fun k -> second (up_to largest_size k)) 0 in
-  let blocks = [ ("A", 0, n); ("B", n, m) ] @
-    List.filter (fun (_, _, count) -> count > 0) [ ("moves", n + m, moves); ("offset", n + m + moves, Bool.to_int offset) ] in
+  let terms = default node "terms" (fun listed -> since 3 (length listed)) 0 in
+  if terms > 0 && default problem "noise" (fun noise -> has noise "measurement") false then fail node "has terms, and measurement noise";
+  let blocks = [ ("A", 0, n); ("B", n, m) ] @ List.filter (fun (_, _, count) -> count > 0)
+      [ ("moves", n + m, moves); ("terms", n + m + moves, terms); ("offset", n + m + moves + terms, Bool.to_int offset) ] in
   let bounds = default problem "prior" (prior_bounds n blocks) [] in
   let gamma = default problem "prior" (fun prior -> optional prior "gamma" number) None in
   if Option.fold gamma ~none:false ~some:(fun g -> Q.sign (to_q g) < 0) then
@@ -165,7 +170,8 @@ let logged_plant problem node =
     | _ -> fail node "has lags that do not fit" in
   skip_keys node [ "file"; "columns"; "skip"; "time"; "read_as" ];
   let a, b = Option.value lags ~default:(1, 1) in
-  { n; m; moves; offset; model = None; lags = (a, if m = 0 then 1 else b); plant = V.Log (runs, bounds, gamma) }
+  if terms > 0 && (moves > 0 || (a, b) <> (1, 1)) then raise (Not_covered "terms in a log with moves or lags");
+  { n; m; moves = moves + terms; offset; model = None; lags = (a, if m = 0 then 1 else b); plant = V.Log (runs, bounds, gamma) }
 
 (* A controller, with the number of measurements that it reads. `later` is called if it has keys of tubecert/3. *)
 let gain t outputs node = (V.Linear ([], [], [], matrix t.m outputs node, [], [], []), outputs)
@@ -307,7 +313,7 @@ let require_answer problem claim t size (cl : V.claim) =
 (* `ideal` has the claim's controller as it is written. That of `claim` differs only for code that reads past values. *)
 type t = { sizes : plant; problem : V.problem; claim : V.claim; ideal : V.claim; outputs : int; disturbances : int; reads : int;
            size : int; most_facets : int option; references : int; is_state_feedback : bool; has_set_point : bool; is_code : bool;
-           by_equations : bool; limited : (string * int * (V.limit * V.region)) list }
+           is_nonlinear : bool; limited : (string * int * (V.limit * V.region)) list }
 
 let refuse_by_name problem claim =
   if has problem "implementation" && (has claim "run" || has claim "counterexample") then raise (Other_claim "a refutation of code");
@@ -316,7 +322,7 @@ let refuse_by_name problem claim =
   List.iter (fun (section, key, feature) ->
       if default problem section (fun part -> has part key) false then raise (Not_covered feature))
     [ ("model", "between_samples", "limits between the samples");
-      ("data", "terms", "terms in a log"); ("data", "disturbances", "measured disturbances") ]
+      ("data", "disturbances", "measured disturbances") ]
 
 (* The outputs that follow a set point, for a problem whose controller reads so many. *)
 let tracked_outputs t outputs problem reads =
@@ -343,7 +349,9 @@ let read problem claim =
   let logged = has problem "data" in
   let section = problem / if logged then "data" else "model" in
   let by_equations = not logged && has section "equations" in
-  let t = if logged then logged_plant problem section else if by_equations then plant_of_equations problem claim section else known_plant section in
+  let is_nonlinear = by_equations || (logged && has section "terms") in
+  if is_nonlinear then refuse_for_nonlinear problem claim;
+  let t = if logged then logged_plant problem section else if by_equations then plant_of_equations section else known_plant section in
   let named_noise = if by_equations then optional section "disturbances" length else None in
   let later key f absent = if logged then absent else default section key (fun node -> second (f node)) absent in
   let outputs = later "C" length t.n and disturbances = later "E" width (Option.value named_noise ~default:t.n) in
@@ -415,7 +423,7 @@ let read problem claim =
   let measured = tube <> None && not is_free && signal (claim / "signal") and whole_state = c = identity t.n in
   let is_state_feedback = static && whole_state && size = t.n && not is_planned && actuator = None && load = None && not (has problem "scenario") in
   if has problem "lyapunov" && not is_state_feedback then fail problem "has lyapunov, and its loop is no state feedback";
-  if measured && by_equations then fail claim "the tube of a plant given by equations holds the true state";
+  if measured && is_nonlinear then fail claim "the tube of a nonlinear plant holds the true state";
   if measured && (implicit || not (is_state_feedback && start = None && reference = None)) then
     raise (Not_covered "the measured state as the signal of this loop");
   if has claim "gamma" && not (measurement <> None && whole_state) then
@@ -432,7 +440,7 @@ let read problem claim =
       if String.length (text digest) <> 64 || not (String.for_all (String.contains "0123456789abcdef")
         (text digest)) then fail digest "is no SHA-256") (members node)) ();
   let most_facets = default problem "tube" (fun node -> optional node "max_facets" (up_to most_samples)) None in
-  { sizes = t; claim = cl; ideal; by_equations; most_facets; references; has_set_point; is_code = has problem "implementation";
+  { sizes = t; claim = cl; ideal; is_nonlinear; most_facets; references; has_set_point; is_code = has problem "implementation";
     is_state_feedback = is_state_feedback && not (has problem "implementation"); outputs; disturbances; reads; size; limited;
     problem = { pr with given_tube = default problem "tube" (fun node ->
         if List.exists (has node) set_keys then Some (region size node) else None) None } }

@@ -46,10 +46,10 @@ def is_covered(statement):
     problem, claim, proof = (statement[part] for part in ("problem", "claim", "proof"))
     plant = problem.get("data") or problem["model"]
     return not (
-        plant.keys() & {"terms", "between_samples"}
+        "between_samples" in plant
         or "disturbances" in problem.get("data", {})
         or (
-            "equations" in plant
+            plant.keys() & {"equations", "terms"}
             and (plant.get("continuous") or "scenario" in problem or claim.keys() & {"run", "tracking"})
         )
         or (plant.get("continuous") and ("vertices" in plant or isinstance(plant.get("delay"), str)))
