@@ -184,8 +184,8 @@ def test_null_and_malformed_notes_claim_nothing(notes):
 @pytest.mark.parametrize(
     ("read_as", "assumed"),
     [
-        ({"moved_inputs": "average"}, "In some steps the logged input moved, and was averaged"),
-        ({"moved_inputs": "average", "averaged_steps": 7}, "In 7 steps the logged input moved, and was averaged"),
+        ({"moved_inputs": "average"}, "in some steps the logged input moved, and was averaged"),
+        ({"moved_inputs": "average", "averaged_steps": 7}, "in 7 steps the logged input moved, and was averaged"),
         ({"moved_inputs": [1]}, "or acted as its average does"),
         ({"moved_inputs": "average", "averaged_steps": 0}, None),
         ({"moved_inputs": "drop"}, None),
