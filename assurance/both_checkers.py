@@ -23,6 +23,8 @@ from tubecert.selftest.case import case_random
 from tubecert.selftest.forgery import Forgery, forge
 from tubecert.selftest.guards import forge_guard, guard_job, set_audit_job
 from tubecert.selftest.loops import edge_job, loop_job
+from tubecert.selftest.nonlinear_forgery import forge_nonlinear
+from tubecert.selftest.nonlinear_loops import nonlinear_job
 from tubecert.selftest.programs import forge_program, program_problem
 from tubecert.selftest.saturated import saturated_job
 from tubecert.verified_checker import Opinion, SecondVerdict, opinion_on
@@ -92,7 +94,18 @@ def guard_certificates(count: int, seed: int) -> Iterator[tuple[str, str]]:
                 yield f"set-{number}", json.dumps(audited)
 
 
+def nonlinear_certificates(count: int, seed: int) -> Iterator[tuple[str, str]]:
+    """Of the campaign's first tubes for equations in discrete time, or for a log with terms."""
+    jobs = (nonlinear_job(case_random(seed, number)) for number in naturals())
+    discrete = (job for job in jobs if not job.problem.get("model", {}).get("continuous"))
+    for number, job in enumerate(islice((job for job in discrete if "tube" in job.problem), count)):
+        for certificate in certificates_of(job):
+            yield f"nonlinear-{number}", json.dumps(certificate)
+
+
 def forgery_of(rng: Random, statement: dict[str, Any]) -> Forgery:
+    if statement["proof"].keys() & {"linearisation", "partition"}:
+        return forge_nonlinear(rng, statement)
     return (forge_guard if "control_invariant" in statement["claim"] else forge)(rng, statement)
 
 
@@ -130,6 +143,7 @@ def main() -> int:
     parser.add_argument("--programs", type=int, default=0, help="and of its designs with code")
     parser.add_argument("--plans", type=int, default=0, help="and of its designs of tube MPC")
     parser.add_argument("--guards", type=int, default=0, help="and of its control-invariant sets")
+    parser.add_argument("--nonlinear", type=int, default=0, help="and of its tubes of nonlinear plants")
     parser.add_argument("--only", metavar="KEY", help="take only the certificates that have this key")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="save each disagreement here")
@@ -138,6 +152,7 @@ def main() -> int:
     originals = list(originals_to_compare(arguments.certificates, *counts, arguments.seed))
     originals += planned_certificates(arguments.plans, arguments.seed)
     originals += guard_certificates(arguments.guards, arguments.seed)
+    originals += nonlinear_certificates(arguments.nonlinear, arguments.seed)
     if arguments.only is not None:
         originals = [(name, text) for name, text in originals if f'"{arguments.only}"' in text]
     outcomes = compare(originals, arguments.keep)

@@ -1,4 +1,4 @@
-"""The verified checker beside `tubecert verify`, on the flight and loop examples and the proved tubes of other tools.
+"""The verified checker beside `tubecert verify`, on the examples and the proved tubes of other tools.
 
 Each figure is the least processor time of a whole process. Build the program first, with `make verified-checker`.
 """
@@ -14,6 +14,7 @@ from tubecert.verified_checker import find_program
 
 AUDITS = SHARED / "cases" / "audit"
 LOOPS = ("observer", "oven", "pendulum_guard", "pid", "pid_int16", "set_point", "tracking")
+NONLINEAR_MACHINES = ("pendulum", "pendulum_log", "saturated_spring")
 REPEATS = 3
 
 
@@ -26,9 +27,11 @@ def jobs() -> list[tuple[str, Path]]:
     flights = [("design", path) for path in sorted((ROOT / "examples" / "flight").glob("*_b*.toml"))]
     flights.append(("design", ROOT / "examples" / "flight" / "mpc.toml"))
     examples = flights + [("design", ROOT / "examples" / "loops" / f"{name}.toml") for name in LOOPS]
+    examples += [("design", ROOT / "examples" / "nonlinear" / f"{name}.toml") for name in ("arm", "tank")]
     if not AUDITS.is_dir():
         return examples
     examples.append(("design", SHARED / "machines" / "lane.toml"))  # A guard with four states.
+    examples += [("design", SHARED / "machines" / f"{name}.toml") for name in NONLINEAR_MACHINES]
     expected = json.loads((AUDITS / "expected.json").read_text())
     return examples + [("audit", AUDITS / f"{name}.json") for name in expected if expected[name]["verdict"] == "proved"]
 
