@@ -459,9 +459,11 @@ def assumptions(measures: Measures) -> list[str]:
     return [text for topic in assumption_topics(measures) for text in topic]
 
 
-def _is_in_own_values(problem: Problem) -> bool:
-    """Whether a specification says nothing in deviations: its scenarios start from rest, and have set points."""
-    return all(each.at_rest and each.to is not None for each in problem.scenarios)
+def _is_in_own_values(checked: Checked) -> bool:
+    """Whether a screen has nothing in deviations: of a guard, or of scenarios that go from rest to set points."""
+    if checked.claim.control is not None:
+        return checked.verdict is Verdict.PROVED
+    return is_specification(checked) and all(each.at_rest and each.to is not None for each in checked.problem.scenarios)
 
 
 def noted_assumptions(measures: Measures) -> list[str]:
@@ -489,7 +491,7 @@ def noted_assumptions(measures: Measures) -> list[str]:
         found.append(f"The model and the certificate's sets are in deviations from the operating point {values}.")
         if Block.CONSTANT not in measures.checked.problem.regressor.blocks:
             found.append("That point is an exact equilibrium: without noise, the plant rests there.")
-        elif is_specification(measures.checked) and _is_in_own_values(measures.checked.problem):
+        elif _is_in_own_values(measures.checked):
             found[-1] = Detail(found[-1])  # With an offset, the point is then no more than an origin.
     return found
 

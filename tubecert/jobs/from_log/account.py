@@ -128,14 +128,15 @@ def _too_rare(bound: NoiseBound, every: int) -> str:
 
 def _on_the_screen(final: Trial) -> list[str]:
     """What a user must know of a proved design, and its cautions do not say."""
-    lines = _remedies(final)
+    lines, holds_one_point = _remedies(final), not final.is_a_guard and "reference" not in final.sections
     if final.bound is not None:
         rare = _too_rare(final.bound, final.attempt.candidate.structure.every)
         if any(caution.kind is Concern.BOUND_UNTESTED for caution in final.result._body.cautions):
             lines.append(Detail(rare))  # The caution says more: that the log supports no rate at all.
         else:
-            lines.append(f"The test of the noise bound is no proof. {supported_rate(final.bound.test)} {rare}")
-    return lines + ([] if final.is_a_guard or "reference" in final.sections else [HOLDS_ONE_POINT])
+            rate = f"The test of the noise bound is no proof. {supported_rate(final.bound.test)}"
+            lines += [f"{rate} {rare}"] if holds_one_point else [rate, Detail(rare)]
+    return lines + ([HOLDS_ONE_POINT] if holds_one_point and final.is_useful else [])
 
 
 def _judgement(trial: Trial) -> str:
