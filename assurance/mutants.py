@@ -36,13 +36,16 @@ def _callee(node: cst.CSTNode) -> str:
 
 
 def _arguments(node: cst.CSTNode, new: cst.CSTNode, above: tuple[cst.CSTNode, ...]) -> Iterator[str]:
-    """The arguments that hold a change: `name=` for a keyword, and `function("")` for a literal text."""
+    """The arguments that hold a change: `name=` for a keyword, and `function("")` for a literal text.
+
+    A keyword does not count if its value has a call or a look-up in it, since either may be a check.
+    """
     held = [(call, inner) for call, inner in pairwise((*above, node)) if isinstance(inner, cst.Arg)]
     if isinstance(node, cst.Call) and isinstance(new, cst.Call):
         pairs = zip_longest(node.args, new.args)
         held += [(node, old) for old, kept in pairs if old and not (kept and old.value.deep_equals(kept.value))][:1]
     for call, argument in held:
-        if argument.keyword:
+        if argument.keyword and not any(isinstance(part, cst.Call | cst.Subscript) for part, _ in _walk(argument, ())):
             yield f"{argument.keyword.value}="
         if isinstance(argument.value, cst.BaseString):
             yield f'{_callee(call)}("")'

@@ -187,9 +187,10 @@ def read_listing() -> dict[str, Any]:
 
 def excuse(mutant: Mutant, listing: dict[str, Any]) -> str | None:
     """Why the mutant need not be run, if the listing says so."""
-    for rule in listing["exempt"]:
+    function = mutant.name.partition(":")[0]
+    for rule in (rule for rule in listing["exempt"] if function not in rule.get("except_in", ())):
         inside = mutant.within & set(rule["arguments_of"]) or mutant.dropped in rule.get("removal_of", ())
-        if inside or any(fnmatchcase(mutant.name.partition(":")[0], name) for name in rule["functions"]):
+        if inside or any(fnmatchcase(function, name) for name in rule["functions"]):
             return f"exempt by its place: {rule['kind']}"
     return next((f"listed: {group['kind']}" for group in listing["survivors"] if mutant.name in group["mutants"]), None)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, changed, data, expect
+from tests.certify.build import DROP, EPS, KNOWN, LOGGED, NOISY, SECOND, changed, data, expect
 
 # |x/2| ≤ 2, and the noise is 1/2 ± 3/2.
 WHOLE = changed(KNOWN, {"claim.tube": {"Q": [[16]]}, "proof.invariance": {"parts": [{"weights": [0.5, 0.375, 0.125]}]}})
@@ -61,3 +61,10 @@ TWO = {"problem.model": {"vertices": [{"A": [[2]], "B": [[3]]}, {"A": [[2 + EPS]
 )
 def test_rejected(statement, edits, pattern):
     expect(statement, edits, pattern)
+
+
+def test_an_outer_polytope_needs_an_enclosure_of_the_models_of_a_log():
+    outer = changed(LOGGED, {"format": SECOND, "claim.tube": {"Q": [[4]]}})
+    outer = changed(outer, {"proof.invariance": {"outer": {"G": [[1], [-1]], "cover": [[0], [1]]}}})
+    expect(outer, {})
+    expect(outer, {"proof.models": DROP}, "Rejected: proof.invariance.outer: .*no enclosure")

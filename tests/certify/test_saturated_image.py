@@ -16,6 +16,7 @@ from certify.rules.invariance.saturated_image import (
     Place,
     SaturatedImage,
     check_saturated_image,
+    clipped_reach,
     pieces_of,
     saturated_reach,
 )
@@ -264,8 +265,9 @@ def sum_of_inputs(count):
 def test_the_number_of_saturated_inputs_is_limited():
     models, _, clip = sum_of_inputs(MAX_SATURATED_INPUTS)
     assert len(pieces_of(models, identity(1), clip, HERE)[0]) == 2**MAX_SATURATED_INPUTS
-    models, _, clip = sum_of_inputs(MAX_SATURATED_INPUTS + 1)
+    models, terms, clip = sum_of_inputs(MAX_SATURATED_INPUTS + 1)
     expect_call("Invalid: .*over the limit", pieces_of, models, identity(1), clip, HERE)
+    expect_call("Invalid: .*over the limit", clipped_reach, terms, clip, identity(1))
 
 
 @pytest.mark.parametrize(

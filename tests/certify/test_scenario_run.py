@@ -5,7 +5,7 @@ from fractions import Fraction
 import pytest
 
 from certify.rules.invariance.run import RunProof, check_run, first_state, run_loop
-from tests.certify.build import DROP, EPS, THIRD, changed, data, expect, expect_call, fraction, interval
+from tests.certify.build import DROP, EPS, FORMAT, THIRD, changed, data, expect, expect_call, fraction, interval
 
 NOTHING = "nothing is shown to be violated"
 SCENARIO = "problem.scenario.0"
@@ -112,6 +112,13 @@ def test_table(statement, edits, pattern):
 def test_a_model_of_a_log_is_not_taken_without_its_history():
     checked = expect(FROM_LOG, {})
     expect_call("'history' is missing", check_run, checked.problem, checked.claim, checked.claim.run, RunProof(64, {}))
+
+
+def test_a_run_that_names_the_first_format_is_refused_for_that_before_its_enclosure_is_read():
+    noisy = {"problem.noise.measurement": WIDE, "proof.sets.measurement": {}, "claim.run.signals.noise": [[0], [0]]}
+    noisy["proof.run.history"] = {"noise": [[[0], [0]]], "enclosure": {}}
+    expect(FROM_LOG, noisy, "Rejected: proof.run.history.enclosure")
+    expect(FROM_LOG, noisy | {"format": FORMAT}, "Invalid: statement.format")
 
 
 def jump(begins, output, set_point, last):

@@ -6,7 +6,7 @@ from certify.loop.closed_loop import Signal
 from certify.loop.controller import StateFeedback
 from certify.problem import StageCost
 from certify.rules.invariance.tube_mpc import mismatch_terms, terminal_cost_matrix
-from tests.certify.build import DROP, EPS, KNOWN, changed, data, expect, expect_tight, interval, mat, problem_of
+from tests.certify.build import DROP, EPS, KNOWN, SECOND, changed, data, expect, expect_tight, interval, mat, problem_of
 
 INCLUSIONS = ["mismatch", "terminal_invariance"]
 INCLUSIONS += [f"{kind}_{limit}" for kind in ("nominal", "tightened", "terminal") for limit in ("state", "input")]
@@ -117,3 +117,22 @@ def test_a_failure_of_the_loop_without_its_plan_refutes_nothing(example):
     refutation = changed(MPC, problem | claim | {"proof": {"sets": MPC["proof"]["sets"]}})
     expect(refutation, {"problem.mpc": DROP})
     expect(refutation, {}, "under tube MPC the tube is about a plan")
+
+
+def test_a_plan_that_settles_at_every_reference_needs_no_support_of_their_set():
+    """z⁺ = z + ū under ū = r − z, for any r ≤ 1. A half-line is described by a point alone."""
+    square = {"box": [1, 1]}
+    plan = {"A": [[1]], "B": [[1]], "mismatch": interval(0, 0), "terminal": square, "terminal_K": [[-1]]}
+    edits = {
+        "format": SECOND,
+        "problem.model": {"A": [[1]], "B": [[1]]},
+        "problem.constraints": DROP,
+        "problem.reference": {"G": [[1]], "h": [1], "held": True},
+        "claim.mpc": plan | {"terminal_cost": [[3]], "steady": {"state": [[1]], "input": [[0]]}},
+        "proof": {
+            "sets": {"process": {}, "tube": {}, "reference": {"point": [0]}},
+            "invariance": {},
+            "mpc": {"sets": {"mismatch": {}, "terminal": {}}, "mismatch": {}, "terminal_invariance": {}},
+        },
+    }
+    expect(MPC, edits)
