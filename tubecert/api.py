@@ -26,7 +26,12 @@ from tubecert.trusted.terminal import log_notes
 from tubecert.trusted.text_files import PathLike, ProblemSource, file_name
 
 # The failures that a change to the problem may mend.
-ADVISED_CAUSES = (Cause.NO_GAIN, Cause.NO_TUBE, Cause.GAMMA, Cause.CONSTRAINTS)
+ADVISED_CAUSES = (Cause.NO_GAIN, Cause.NO_TUBE, Cause.GAMMA, Cause.CONSTRAINTS, Cause.REQUIREMENT)
+
+
+def _is_advised(cause: Cause, loaded: Loaded) -> bool:
+    """The search for a tube says by itself how long a word would do."""
+    return cause in ADVISED_CAUSES or (cause is Cause.WORD_LENGTH and bool(loaded.problem.scenarios))
 
 
 def _load(problem: ProblemSource) -> Loaded:
@@ -128,7 +133,7 @@ def design(
         return _with_notes(outcome, loaded)  # The time ran out.
     result, failure = outcome.result, outcome.failure
     left = None if time_limit is None else time_limit - (time.monotonic() - start)
-    if advice and failure is not None and failure.cause in ADVISED_CAUSES and (left is None or left > 0):
+    if advice and failure is not None and _is_advised(failure.cause, loaded) and (left is None or left > 0):
         from tubecert.jobs.advice import advise
 
         advised = run_within(left, advise, problem, loaded, method, failure)

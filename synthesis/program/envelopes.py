@@ -61,6 +61,17 @@ def _fitted(draft: Draft, conditions: Conditions, ideal: Controller, start: Box 
     raise _too_short(implementation, signal)
 
 
+def _require_proof_without_code(draft: Draft, conditions: Conditions, ideal: Controller, start: Box | None) -> None:
+    """If this fails, the code is not to blame. Its figure is then not the code's, and the finding says so."""
+    try:
+        with_envelopes(draft, conditions, ideal, start)
+    except Undecided as failure:
+        if failure.cause is not Cause.REQUIREMENT:
+            raise
+        finding = f"even with exact signals and arithmetic, {failure.finding}"
+        raise Undecided(finding, failure.cause, failure.remedies) from None
+
+
 def program_envelopes(draft: Draft, conditions: Conditions, ideal: Controller, start: Box | None) -> Draft:
     """As `with_envelopes`, for the program that the problem's [implementation] makes of this controller."""
     implementation = required(draft.problem.request.implementation, "implementation")
@@ -74,7 +85,7 @@ def program_envelopes(draft: Draft, conditions: Conditions, ideal: Controller, s
     try:
         return _fitted(draft, conditions, ideal, start, first)
     except Undecided as failure:
-        with_envelopes(draft, conditions, ideal, start)  # If this fails too, the code is not to blame.
+        _require_proof_without_code(draft, conditions, ideal, start)
         for narrower in others:
             with suppress(Undecided):
                 return _fitted(draft, conditions, ideal, start, narrower)

@@ -1,10 +1,8 @@
 """What would help when `design` gives no certificate. Each suggestion has been proved as a trial."""
 
 import logging
-import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -17,12 +15,13 @@ from certify.loop.plant import KnownPlant, LoggedPlant
 from synthesis.errors import Cause, Undecided
 from synthesis.estimation.float_log import float_log
 from synthesis.estimation.missing_dynamics import remedy_for, settings
-from synthesis.findings import LittleRoom
 from synthesis.options import has_one_model
-from tubecert.jobs.designing import Outcome, trial_design
+from tubecert.jobs.designing import Outcome
 from tubecert.jobs.inspection.fitting import analyse
 from tubecert.jobs.inspection.starter import roomy_bound
 from tubecert.jobs.noise_scaling import scaled_noise
+from tubecert.jobs.scenario_advice import exact_refutation, finer_code, looser_requirements
+from tubecert.jobs.trials import Trials, is_remedy
 from tubecert.read import Loaded
 from tubecert.read.fields import ProblemField
 from tubecert.read.problem import open_problem, read_document
@@ -43,46 +42,10 @@ NARROWER = ("0.5", "0.2")
 MOST_NARROWED_ALONE = 4
 # The shares of their distance from the mean that vertex models keep, the least first.
 SPREADS = ("0.1", "0.5")
-# Each kind of trial starts no further design after this much CPU time.
-PATIENCE_SECONDS = 20.0
 # A thinned log with fewer transitions than this for each regressor bounds the model too loosely to be worth a trial.
 TRANSITIONS_A_REGRESSOR = 3
+ABOUT_ENVELOPES = (Cause.REQUIREMENT, Cause.WORD_LENGTH)
 GUESS = "perhaps a longer log with larger input moves. That is a guess: no change that was tried gave a proof"
-
-
-def _is_remedy(trial: Outcome) -> bool:
-    return bool(trial.result) and not any(isinstance(finding, LittleRoom) for finding in trial.findings)
-
-
-@dataclass(frozen=True)
-class Trials:
-    """Quick designs of changed problems. Whatever one of them proves, `design` proves too."""
-
-    loaded: Loaded
-    method: str
-    started: float = field(default_factory=time.process_time)
-
-    @property
-    def is_over(self) -> bool:
-        return time.process_time() > self.started + PATIENCE_SECONDS
-
-    def design(self, changed: Loaded) -> Outcome:
-        return trial_design(changed, self.method)
-
-    def proves(self, sections: Mapping[str, Any]) -> bool:
-        try:
-            return not self.is_over and _is_remedy(self.design(self.loaded.with_sections(sections)))
-        except Invalid:
-            return False
-
-    def mildest(self, changes: Iterable[tuple[Mapping[str, Any], str]]) -> str | None:
-        """Of ever milder changes, each with its words: the last before one fails."""
-        best = None
-        for sections, words in changes:
-            if not self.proves(sections):
-                break
-            best = words
-        return best
 
 
 def _is_unexplained(trial: Outcome) -> bool:
@@ -117,7 +80,7 @@ def _smaller_noise(trials: Trials) -> str | None:
         except Invalid:
             low = scale
             continue
-        if not _is_remedy(trial):
+        if not is_remedy(trial):
             high = scale
         elif _is_unexplained(trial):
             low = scale
@@ -224,7 +187,7 @@ def _first_reading(trials: Trials, root: ProblemField, readings: Iterable[tuple[
             trial = trials.design(changed)
         except Invalid:
             continue
-        if _is_remedy(trial) and not _is_unexplained(trial):
+        if is_remedy(trial) and not _is_unexplained(trial):
             return f"{title}: a tube is proved with {changes}{_costs(trials.loaded, changed, trial)}"
     return None
 
@@ -257,6 +220,10 @@ def _other_readings(source: ProblemSource, loaded: Loaded, plant: LoggedPlant, m
 
 
 def _suggestions(source: ProblemSource, loaded: Loaded, method: str, cause: Cause) -> Iterator[str | None]:
+    if cause in ABOUT_ENVELOPES:
+        yield looser_requirements(Trials(loaded, method))
+        yield finer_code(Trials(loaded, method)) if cause is Cause.WORD_LENGTH else None
+        return
     problem, plant, breaks_limit = loaded.problem, loaded.problem.plant, cause == Cause.CONSTRAINTS
     has_mismatch = problem.request.mpc is not None and not has_one_model(problem)
     if breaks_limit and has_mismatch:
@@ -289,17 +256,20 @@ def advise(source: ProblemSource, loaded: Loaded, method: str, failure: Undecide
     logging.getLogger("tubecert").info("no certificate; trying what would help")
     with _quietly():
         advice = list(filter(None, _suggestions(source, loaded, method, failure.cause)))
+        refutation = exact_refutation(loaded, method) if failure.cause is Cause.REQUIREMENT else None
+    if refutation is not None:
+        failure = Undecided(refutation, failure.cause, failure.remedies)
     if loaded.problem.request.any_input:
         advice = [each.replace("a tube is", "a set is") for each in advice]
     elif loaded.problem.scenarios:
         advice = [each.replace("a tube is", "the problem is") for each in advice]
-    counted = "" if loaded.problem.request.mpc is None else " that leaves the plan room to move"  # See `_is_remedy`.
+    counted = "" if loaded.problem.request.mpc is None else " that leaves the plan room to move"  # See `is_remedy`.
     if not advice and "data" in loaded.document and failure.cause == Cause.NO_GAIN:
         advice = [GUESS + counted]
     if advice:
         message = f"{failure.finding}. What would help: {'; or '.join(advice)}"
-    elif failure.remedies and failure.cause is not Cause.NO_TUBE:
+    elif failure.remedies and failure.cause not in (Cause.NO_TUBE, *ABOUT_ENVELOPES):
         message = f"{failure.finding}. No change to the problem that was tried gave a proof{counted}"
     else:
-        message = str(failure)  # No trial changes what is asked of the tube, so those remedies are still untried.
+        message = str(failure)  # Such remedies are not all among the trials.
     return Result(Status.UNDECIDED, message, details={"cause": failure.cause, "advice": advice})
