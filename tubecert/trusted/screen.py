@@ -18,7 +18,7 @@ COLUMNS = 100
 ROWS = 40
 ROOMY_ROWS = 30  # Up to so many, blank lines part the tables.
 ROWS_AFTER = 5  # For a blank line, two files and the next command, which may take two rows.
-FEWEST_TABLE_ROWS = 7  # However long the rest is.
+FEWEST_TABLE_ROWS = 12  # However long the rest is: enough for the changes of set point and one scenario.
 LONGEST_LINE = 2  # Rows that several short conditions may share.
 NOTED = "Designer's notes, which no rule checks:"
 

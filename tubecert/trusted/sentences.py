@@ -400,7 +400,7 @@ def _plant_assumptions(problem: Problem, notes: Notes, process: Channel | None, 
         equation += f", where {d} is how the input moves within a step. In operation the input is held, so {d} is zero"
     found = [*form_of_plant(plant, equation, notes.operating_point is not None), "The log came from that plant."]
     if notes.past_values:
-        found.append("Nothing older than the state's samples acts on it.")
+        found.append("It depends on no samples older than the lags.")
     if any(bound.row < problem.n - len(notes.past_values) - len(problem.disturbances) for bound in plant.prior.entries):
         found.append("It meets the problem's prior.")
     if plant.prior.gamma is not None:

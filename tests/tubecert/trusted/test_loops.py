@@ -100,7 +100,7 @@ def test_a_start_at_the_operating_point_is_not_called_zero():
 
 def test_a_log_with_lags_names_what_it_assumes_of_the_past_and_of_the_sensors():
     assumed = " ".join(designed("lagged_gain").details["assumptions"])
-    assert "Nothing older than the state's samples acts" in assumed and "must cover the sensors' errors" in assumed
+    assert "It depends on no samples older than the lags" in assumed and "must cover the sensors' errors" in assumed
     assert "prior" not in assumed  # Its entries only shift the past values.
 
 
