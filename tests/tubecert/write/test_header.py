@@ -46,6 +46,13 @@ def test_the_files_of_release_2_0_still_pass_but_are_not_written(name, tmp_path)
     assert tubecert.verify(verified, code=source).verdict == "rejected"
 
 
+@pytest.mark.parametrize("name", ["oven", "pendulum", "room", "tank"])
+def test_the_files_of_release_3_0_still_pass(name):
+    """They are never written again. A release that words or lays out the files anew must go on accepting these."""
+    folder = OLD.with_name("exported_by_3_0")
+    assert tubecert.verify(folder / f"{name}.json", code=folder / f"{name}.c").verdict == "proved"
+
+
 def test_the_older_header_cannot_hide_a_finding(tmp_path):
     certificate = tubecert.verify(OLD / "logged.json").certificate
     certificate["statement"]["problem"]["data"]["read_as"]["findings"] = [{"kind": "other", "text": "Beware."}]
