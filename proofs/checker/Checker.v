@@ -79,11 +79,13 @@ Definition marked (faces : seq (vec N * number)) := let half := (size faces)./2 
 Definition axis_faces faces := [seq r.2 | r <- marked faces & r.1.2].
 Definition stated_outline faces (ranges : vec N * vec N) := let limit := limits_of (map as_inequality faces) in
   general_outline (fun c => let b := range_reach ranges c in Some (if limit c is Some a then min b (at_parameter zero a) else b)) None.
-Definition check_series cases sets o faces ranges L first (w : series_witness) :=
+(* The distance from a plan moves as this loop does, but for a push on the plant's next state: the nominal model's error, in a set M. *)
+Definition push_terms (push : option (outline n)) : seq (summand N) := if push is Some M then [:: Summand M J zeros] else [::].
+Definition check_series push cases sets o faces ranges L first (w : series_witness) :=
   let Θ : mat n p := matrix_of (nominal w) in
   let: (off, nominal_step) := (stack (oppm Θ) eye ⊠ lower (eye : mat (N + p) _), with_identity (J ⊠ Θ)) in
   let: (Ft, added) := (tr (left_part (nominal_step ⊠ L)),
-    Summand (box_outline zeros (column (mismatch w))) J (nominal_step ⊠ constant pr cl) ::
+    push_terms push ++ Summand (box_outline zeros (column (mismatch w))) J (nominal_step ⊠ constant pr cl) ::
     noise_terms sets step_listed (right_part (nominal_step ⊠ L))) in
   [&& (0 < steps w)%N, Z.ltb Z0 (precision w),
       check_image cases (terms o sets step_listed (off ⊠ L) (off ⊠ constant pr cl)) (Faces (box_faces n (mismatch w))) InPolytope &
@@ -97,18 +99,22 @@ Definition occupied (B : body N) (references : border nr) := match cut_is pf, ex
   | Some d, Faces own, Faces others => require held pr && ~~ measured cl; describe_faces (own ++ map on_reference others) d
   | _, _, _ => None end.
 
+Definition check_next_signal push cases o sets L (target : border N) := if push is Some M then ~~ saturated pf &&
+    check_image (map (padded J) cases) (terms o sets step_listed L (constant pr cl) ++ [:: Summand M (stack J zeros) zeros]) target (invariance_by pf)
+  else check_lifted (map (padded J) cases) o sets step_listed L (constant pr cl) target (invariance_by pf) steep.
+
 (* It gives an outline that the signal never leaves. *)
-Definition check_tube cases sets references (X : region) : outcome (outline N) :=
+Definition check_tube push cases sets references (X : region) : outcome (outline N) :=
   show Sets, first <- start_terms sets; show Invariance, L <- lift_of_step;
   if implicit cl then
     show Answer, faces <- (if (X, given_tube pr, cut_is pf) is (Facets rows, None, None) then Some (map face_of rows) else None);
     show Bounded, ranges <- bounding_box (axis_faces faces); let o := stated_outline faces ranges in
-    test Limits, check_drive o sets; test Invariance, ~~ saturated pf && passes first (fun first => passes (series_by pf) (check_series cases sets o faces ranges L first)); Gives o
+    test Limits, check_drive o sets; test Invariance, ~~ saturated pf && passes first (fun first => passes (series_by pf) (check_series push cases sets o faces ranges L first)); Gives o
   else
     show Sets, B <- describe_tube X; test Bounded, is_bounded (outer B);
     test Answer, few_facets (exact B) && (~~ saturated pf || if exact B is Faces _ then true else false);
     show Sets, o <- occupied B references;
-    test Invariance, check_lifted (map (padded J) cases) o sets step_listed L (constant pr cl) (exact B) (invariance_by pf) steep;
+    test Invariance, check_next_signal push cases o sets L (exact B);
     test Limits, check_drive o sets;
     test Start, (if first is Some ts then check_plain ts (exact B) (start_by pf) else true); Gives o.
 
@@ -146,7 +152,7 @@ Definition sets_of st := NoiseSets (outer (body_w st)) (outer (body_v st)) (oute
 Definition check st : outcome unit :=
   test Contraction, (if contracts cl is Some L then check_lyapunov (families st) L else true);
   if tube cl is Some X then let sets := sets_of st in
-    match check_tube (families st) sets (exact (body_r st)) X with Fails why => Fails why | Gives o =>
+    match check_tube None (families st) sets (exact (body_r st)) X with Fails why => Fails why | Gives o =>
     test Limits, all2 (check_limit o sets) (limits pr) (limits_by pf);
     test Vacuous, holds_a_reference o (body_r st);
     test Inner, check_claimed_inner (body_w st) (body_v st) (body_r st); Gives tt end
@@ -181,6 +187,18 @@ Qed.
 Lemma unslippedP (sets : noise_sets pr cl) i next : noise_within sets i next -> noise_within (unslipped sets) i next.
 Proof. by []. Qed.
 
+Lemma sums_cat d (l r : seq (summand d)) (y z : 'cV[R]_d) : sums l y -> sums r z -> sums (l ++ r) (y + z).
+Proof.
+elim: l y => [_ ->|T l IH _ [a [b [? /IH hb ->]]] /hb ?]; first by rewrite add0r.
+by exists a, (b + z); rewrite addrA.
+Qed.
+Definition set_back i (d : 'cV_n) := Build_instant (x_ i - d) (ξ_ i) (past_ i) (w_ i) (v_ i) (r_ i) (load_ i) (u_ i) (ξ'_ i).
+Lemma signal_set_back i d : signal i = signal (set_back i d) + ⟦J⟧ *m d.
+Proof.
+rewrite !signalE addrAC; congr (_ + _).
+by rewrite !realm_stack realm1 !realm0 !mul_col_mx mul1mx !mul0mx !add_col_mx !addr0 subrK.
+Qed.
+
 (* What the plant and the sets have been shown to meet. *)
 Record is_set_up (st : setting pr) : Prop := IsSetUp {
   plantsP : forall Θ, possible Θ -> among (families st) Θ /\ forall g, gamma cl = Some g -> 0 <= real g /\ noise_gain Θ g;
@@ -197,9 +215,21 @@ Variables (acts : instant -> Prop) (st : setting pr).
 Hypotheses (real_drive : realises dr acts) (prepared : is_set_up st).
 Local Notation sets := (sets_of dr st).
 Local Notation cases := (families st).
-Local Notation trajectory := (trajectory acts).
 
-Lemma noise_of run t u : trajectory run -> noise_within sets (run t) (v_ (run u)).
+(* A trajectory, but that each next state of the plant is pushed. *)
+Definition is_push (push : option (outline n)) (d : 'cV[R]_n) := if push is Some M then within M d else d = 0.
+Definition is_pushed push run := forall k, let: (i, j) := (run k, run k.+1) in
+  [/\ exists Θ d, [/\ possible Θ, is_push push d & state (set_back j d) = successor Θ i],
+      acts i, disturbed i, bounded_by (reference pr) (r_ i) & keeps_noise pr (v_ i) (v_ j)].
+Lemma unpushed run : trajectory acts run -> is_pushed None run.
+Proof.
+move=> h k; have [[Θ hΘ step] ? ? ? ?] := h k; split; try assumption.
+by exists Θ, 0; split; [exact: hΘ | reflexivity | rewrite -step /set_back subr0].
+Qed.
+Lemma push_termsP push d : is_push push d -> sums (push_terms cl push) (⟦J⟧ *m d).
+Proof. by case: push => [M|->]; [apply: sums_single | rewrite mulmx0]. Qed.
+
+Lemma noise_of push run t u : is_pushed push run -> noise_within sets (run t) (v_ (run u)).
 Proof.
 move=> h; have [_ _ [/(outerP (body_wP prepared)) ? /(outerP (body_vP prepared)) ? /(outerP (body_loadP prepared)) ?] /(outerP (body_rP prepared)) ? _] := h t.
 by have [_ _ [_ /(outerP (body_vP prepared)) ? _] _ _] := h u.
@@ -249,23 +279,24 @@ case/andP: (ok) => _ /orP[|/check_signalP/(_ hs noise small)]; first by move/nil
 by rewrite (takenP ok) // (@to_monitoredP _ _ _ _ _ _ _ (ends dr) (joint_senses _ _ _ _)) !partsP.
 Qed.
 
-Lemma lift_of_stepP o L run t : lift_of_step pr cl pf = Some L -> check_drive dr pf o sets -> trajectory run ->
-  within o (signal (run t)) -> exists Θ i next slip, [/\ among cases Θ, noise_within sets i next, slips dr slip & let s := signal (run t) in
-    signal (run t.+1) = lifted (⟦J⟧ *m Θ) *m (⟦L⟧ *m joined s i next slip (taken s i next slip) + ⟦constant pr cl⟧)].
+Lemma lift_of_stepP push o L run t : lift_of_step pr cl pf = Some L -> check_drive dr pf o sets -> is_pushed push run ->
+  within o (signal (run t)) -> exists Θ i next slip d, [/\ among cases Θ, noise_within sets i next, slips dr slip, is_push push d &
+    let s := signal (run t) in
+    signal (run t.+1) = lifted (⟦J⟧ *m Θ) *m (⟦L⟧ *m joined s i next slip (taken s i next slip) + ⟦constant pr cl⟧) + ⟦J⟧ *m d].
 Proof.
 move=> + ok h hs; have noise := noise_of t t.+1 h.
-have [[Θ /(plantsP prepared)[hΘ gains] step] acted [_ hv _] _ kept] := h t; have [_ _ [_ hv' _] _ _] := h t.+1.
+have [[Θ [d [/(plantsP prepared)[hΘ gains] hd step]]] acted [_ hv _] _ kept] := h t; have [_ _ [_ hv' _] _ _] := h t.+1.
 have [slip [small law eδ]] := check_driveP ok hs noise acted.
 rewrite /lift_of_step; move: (if residual_by pf is Lagged then _ else _) => lagged.
-rewrite -(step_liftP (lagged := lagged) law step (fun=> kept)) /whole_of -eδ; move: (step_lift _ _ _) => L0.
-case: ifP => [gained|_]; last by case=> <-; exists Θ, (run t), (v_ (run t.+1)), slip.
+rewrite (signal_set_back (run t.+1) d) -(step_liftP (lagged := lagged) law step (fun=> kept)) /whole_of -eδ; move: (step_lift _ _ _) => L0.
+case: ifP => [gained|_]; last by case=> <-; exists Θ, (run t), (v_ (run t.+1)), slip, d.
 have linear : saturated pf = false by move: gained; rewrite /by_gain; case: (residual_by pf) => // /and3P[_ _ /negbTE].
 case/bindP=> γ /gains[γ0 gain] /(by_noise_gainP (signal (run t)) slip 0)/(_ (convexP (body_vP prepared)) γ0 gain hv hv').
-case=> u /(outerP (body_vP prepared)) hu /= e; exists Θ, (with_noise (run t) u), (v_ (run t.+1)), slip.
-split; [exact: hΘ | by case: noise | exact: small | by rewrite /taken linear /= [LHS]mulmxDr [RHS]mulmxDr e].
+case=> u /(outerP (body_vP prepared)) hu /= e; exists Θ, (with_noise (run t) u), (v_ (run t.+1)), slip, d.
+by split; [exact: hΘ | by case: noise | exact: small | exact: hd | rewrite /taken linear /=; congr (_ + _); rewrite [LHS]mulmxDr [RHS]mulmxDr e].
 Qed.
 
-Lemma start_termsP first run : start_terms pf sets = Some first -> trajectory run ->
+Lemma start_termsP push first run : start_terms pf sets = Some first -> is_pushed push run ->
   starts (run 0%N) -> exists2 ts, first = Some ts & sums ts (signal (run 0%N)).
 Proof.
 move=> + /(noise_of 0 0) noise; rewrite /start_terms /starts.
@@ -318,18 +349,18 @@ rewrite real_min le_minr range_reachP //= realD realM; apply: (limits_ofP _ el) 
 by rewrite /satisfies /= real0 mulr0 addr0.
 Qed.
 
-Lemma check_seriesP faces ranges L first w run :
-  check_series pf cases sets (stated_outline faces ranges) faces ranges L first w ->
+Lemma check_seriesP push faces ranges L first w run :
+  check_series pf push cases sets (stated_outline faces ranges) faces ranges L first w ->
   bounding_box (axis_faces faces) = Some ranges -> lift_of_step pr cl pf = Some L -> ~~ saturated pf ->
-  check_drive dr pf (stated_outline faces ranges) sets -> trajectory run -> sums first (signal (run 0%N)) -> forall t, meets_rows faces (signal (run t)).
+  check_drive dr pf (stated_outline faces ranges) sets -> is_pushed push run -> sums first (signal (run 0%N)) -> forall t, meets_rows faces (signal (run t)).
 Proof.
-rewrite /check_series; move: (matrix_of (nominal w)) => Θ0; set added := _ :: noise_terms _ _ _; set Ft := tr _.
+rewrite /check_series; move: (matrix_of (nominal w)) => Θ0; set added := _ ++ _ :: noise_terms _ _ _; set Ft := tr _.
 case/and4P=> some _ /(@check_imageP R) small ok er eL /negbTE linear driven h begun; elim/ltn_ind => T IH.
 have earlier u : (u < T)%N -> near ranges.1 ranges.2 (signal (run u)) /\
     sums added (signal (run u.+1) - ⟦Ft⟧^T *m signal (run u)).
-  move/IH/(stated_outlineP er) => [? hs]; split=> //; have [Θ [i [next [slip [hΘ noise /box_within slight]]]]] := lift_of_stepP eL driven h hs.
-  rewrite /taken linear /= => ->.
-  move: (signal (run u)) hs => s hs; rewrite /added /Ft realmT trmxK; move: (constant pr cl) J small => d J0 small.
+  move/IH/(stated_outlineP er) => [? hs]; split=> //; have [Θ [i [next [slip [d [hΘ noise /box_within slight hd]]]]]] := lift_of_stepP eL driven h hs.
+  rewrite /taken linear /= => ->; rewrite addrAC addrC; apply: (sums_cat (push_termsP hd)) => {d hd}.
+  move: (signal (run u)) hs => s hs; rewrite /Ft realmT trmxK; move: (constant pr cl) J small => d J0 small.
   have /box_facesP/box_within := small _ _ hΘ (termsP (step_listed pr cl pf) _ _ hs noise slight).
   rewrite (realmM _ L) (realmM _ d) -mulmxA -mulmxDr; set y := ⟦L⟧ *m _ + _.
   rewrite realmM realm_stack realmN realm_lower !realm1 -mulmxA mul_dsub_mx mul1mx mul_col_mx lifted_stack mul1mx mulNmx.
@@ -359,10 +390,20 @@ rewrite /signal plain /= realm_stack dot_stack realm0 dot0l add0r realmM realm_w
 by rewrite -!realm_window (@realm1 R (size (tracked pr))) !mul1mx.
 Qed.
 
-Lemma check_tubeP X o : check_tube dr pf cases sets (exact (body_r st)) X = Gives o ->
+Lemma check_next_signalP push o L target run t : check_next_signal dr pf push cases o sets L target -> lift_of_step pr cl pf = Some L ->
+  check_drive dr pf o sets -> is_pushed push run -> within o (signal (run t)) -> inside target (signal (run t.+1)).
+Proof.
+move=> + eL driven h hs; have [Θ [i [next [slip [d [/(@among_padded R _ _ _ J _ _) hΘ noise small + ->]]]]]] := lift_of_stepP eL driven h hs.
+case: push {h} => [M hd /andP[/negbTE linear /(@check_imageP R) invariant]|-> /check_liftedP invariant]; last by rewrite mulmx0 addr0; apply: invariant.
+have := invariant _ _ hΘ (sums_cat (termsP (step_listed pr cl pf) L (constant pr cl) hs noise (box_within small)) (sums_single (stack J zeros) hd)).
+rewrite /taken linear; move: (_ + ⟦constant pr cl⟧) => y; rewrite mulmxDr (realm_stack J); move: ⟦J⟧ => J0.
+by rewrite realm0 mul_col_mx mul0mx lifted_stack mulmx0 addr0.
+Qed.
+
+Lemma check_tubeP push X o : check_tube dr pf push cases sets (exact (body_r st)) X = Gives o ->
   [/\ forall i, bounded_by (reference pr) (r_ i) -> lies X (signal i) -> within o (signal i), check_drive dr pf o sets,
       forall G, given_tube pr = Some G -> forall s : 'cV[R]_N, lies G s <-> lies X s &
-      forall run, trajectory run -> enters X (run 0%N) ->
+      forall run, is_pushed push run -> enters X (run 0%N) ->
       forall t, lies X (signal (run t))].
 Proof.
 case/showP=> first ef /showP[L eL]; have hR := body_rP prepared; rewrite /enters; case: (implicit cl).
@@ -371,12 +412,11 @@ case/showP=> first ef /showP[L eL]; have hR := body_rP prepared; rewrite /enters
   split=> // [i _ /lies_facets/(stated_outlineP er)[] //|run h [|[] //] /(start_termsP ef h)[ts' e' begun] t].
   by apply/lies_facets; apply: (check_seriesP ok er eL linear driven h); move: e; rewrite e' => -[<-].
 case/showP=> B /describe_tubeP[hB given] /testP[_ /testP[_ /showP[o' eo]]]; have outlined i := @occupiedP _ _ _ _ i eo hB hR.
-case/testP=> /check_liftedP invariant /testP[driven /testP[holds [<-]]]; split=> // run h begins; elim=> [|t inside].
+case/testP=> /check_next_signalP invariant /testP[driven /testP[holds [<-]]]; split=> // run h begins; elim=> [|t inside].
   case: begins => [/(start_termsP ef h)[ts e begun]|[] //]; rewrite e in holds.
   exact: (insideP hB (check_plainP holds begun)).
 have hs : within o' (signal (run t)) by apply: outlined inside; have [] := h t.
-have [Θ [i [next [slip [/(@among_padded R _ _ _ J _ _) hΘ noise small ->]]]]] := lift_of_stepP eL driven h hs.
-by apply: (insideP hB); apply: invariant.
+exact: (insideP hB (invariant _ _ eL driven h hs)).
 Qed.
 
 Lemma check_limitP o l X w i next : check_limit dr pf o sets (l, X) w -> check_drive dr pf o sets -> within o (signal i) ->
@@ -393,8 +433,8 @@ have gains γ Θ : gamma cl = Some γ -> possible Θ -> noise_gain Θ γ by move
 have decays L Θ : contracts cl = Some L -> possible Θ -> contracting cl Θ L.
   by move=> eL /(plantsP prepared)[hΘ _]; rewrite eL in contracts'; apply: check_lyapunovP contracts' hΘ.
 rewrite /claim_holds; case: (tube cl) => [X|/testP[none _]]; last by split=> //; case: (given_tube pr) none.
-cbv zeta; case et: (check_tube _ _ _ _ _ _) => [//|o] /testP[limited _]; have [outlined driven given stays] := check_tubeP et.
-split=> // [_ [<-] run h /(stays _ h) inside t|G /given same]; last by exists X.
+cbv zeta; case et: (check_tube _ _ _ _ _ _ _) => [//|o] /testP[limited _]; have [outlined driven given stays] := check_tubeP et.
+split=> // [_ [<-] run /unpushed h /(stays _ h) inside t|G /given same]; last by exists X.
 have [_ acted _ hr _] := h t; split=> // l Y /(all2_in limited)[w /check_limitP].
 by apply; [exact: driven | exact: outlined (inside t) | exact: (noise_of t t h) |].
 Qed.

@@ -244,34 +244,64 @@ Lemma both_bounded a b (x : 'cV[R]_a) (y : 'cV[R]_b) (f : nat -> R) : (forall j 
   (forall j : 'I_b, `|y j 0| <= f (a + j)%N) -> forall j : 'I_(a + b), `|col_mx x y j 0| <= f j.
 Proof. by move=> hx hy j; rewrite mxE; case: splitP => k ->. Qed.
 
+Lemma first_operandP (z : 'cV[R]_(reads cl + m)) (j : 'I_(reads cl + m)) y x : floats_start_soundly pr cl fp fb ->
+  `|real (first_base cl fp j) + z j 0| <= real (first_size cl fb j) ->
+  converts fp (real (first_step cl fp j)) (real (first_base cl fp j) + z j 0) y -> rounds fp (y - cell R (first_subtracted fp) j) x ->
+  `|x - (z j 0 + real (first_centre cl fp j))| <= real (first_radius cl fp fb j) /\ `|x| <= real (first_bound cl fp fb j).
+Proof.
+case/andP=> _ /all_in/(_ (iota_in j))/and4P[can]; rewrite !(@real_le R) real0 /first_radius; move: (first_bound _ _ _ _) => E.
+rewrite 2!realD real_abs (realD (conversion _ _ _)) lossE => E0 top room small sensed rounded.
+apply: (subtractsP rounded _ _ top E0); rewrite /first_centre realD realN.
+  by have := convertsP can sensed small; rewrite !cellE /first_base; same_distance.
+rewrite ler_subr_addr; apply: le_trans room; rewrite ler_add2r addrA [z j 0 + _]addrC.
+by apply: le_trans (ler_norm_sub _ _) _; rewrite ler_add2r.
+Qed.
+
 Theorem float_handoverP : floats_start_soundly pr cl fp fb -> hands_over (float_handover pr cl fp fb) (@float_starts R pr cl fp).
 Proof.
-case/andP=> fit signals z ξ [x computed converted] /(_ _ (or_introl erefl)) ranged.
+move=> sound z ξ [x computed converted] /(_ _ (or_introl erefl)) ranged; have /andP[fit _] := sound.
 have each (j : 'I_(reads cl + m)) : `|x j 0 - (z j 0 + real (first_centre cl fp j))| <= real (first_radius cl fp fb j) /\ `|x j 0| <= real (first_bound cl fp fb j).
-  case/and4P: (all_in signals (iota_in j)) => can; rewrite !(@real_le R) real0 /first_radius; move: (first_bound _ _ _ _) => E.
-  rewrite 2!realD real_abs (realD (conversion _ _ _)) lossE => E0 top room; have [y sensed rounded] := converted j.
-  have small : `|real (first_base cl fp j) + z j 0| <= real (first_size cl fb j).
-    by move: (ranged j); rewrite /= !(realD, realN) ler_norml ler_subl_addl ler_subr_addl.
-  apply: (subtractsP rounded _ _ top E0); rewrite /first_centre realD realN.
-    by have := convertsP can sensed small; rewrite !cellE /first_base; same_distance.
-  rewrite ler_subr_addr; apply: le_trans room; rewrite ler_add2r addrA [z j 0 + _]addrC.
-  by apply: le_trans (ler_norm_sub _ _) _; rewrite ler_add2r.
+  have [y sensed rounded] := converted j; apply: (first_operandP sound _ sensed rounded).
+  by move: (ranged j); rewrite /= !(realD, realN) ler_norml ler_subl_addl ler_subr_addl.
 rewrite /float_handover; cbn [first_gain first_errors]; set S := gains _ _ _.
 have -> : ξ - ⟦S⟧ *m z = ξ - ⟦S⟧ *m x + ⟦S⟧ *m (x - z) by rewrite mulmxBr addrA subrK.
 apply: carriedP; first exact: computesP fit computed (fun j => (each j).2).
 by apply: box_ofP => j; rewrite less_at -addrA -opprD; case: (each j).
 Qed.
 
-Theorem float_driveP : floats_sound pr cl fp fb -> realises (float_drive pr cl fp fb) (@float_runs R pr cl fp).
+Section Step.
+Local Notation dr := (float_drive pr cl fp fb).
+Variable i : instant R pr cl.
+Local Notation y := (reading cl (x_ i) (v_ i)).
+Local Notation ρ := (set_point cl (r_ i)).
+Hypotheses (sound : floats_sound pr cl fp fb) (domain : forall slip, slips dr slip -> meets_rows (domain dr) (monitored (ends dr) slip i)).
+
+Lemma bound_in_range j : (j < K + nc)%N -> 0 <= bound j <= real (float_limit (is_float64 fp)).
+Proof. by case/and5P: sound => _ /andP[bounds _] _ _ _ lt; move: (all_in bounds (iota_in (Ordinal lt))); rewrite !(@real_le R) real0. Qed.
+
+(* In its domain each operand keeps its bound, and then the slip keeps its box. Each stage uses only what the program has computed
+   so far, which is how RealFloats.v shows that nothing overflows. *)
+Theorem in_stages : [/\
+  forall k : 'I_(reads cl), let fits x := `|cell R (base_y fp) k + x| <= cell R (reading_bound fb) k in fits (y k 0) /\ (val k \in tracked pr -> fits (ρ k 0)),
+  forall k : 'I_(order cl), `|ξ_ i k 0| <= bound k &
+  forall (Y S : nat -> R) (e : 'cV_(reads cl)) (w : 'cV_nw), let operands := col_mx (col_mx (ξ_ i) e) w in
+  (forall k : 'I_(reads cl), let sensor x := converts fp (cell R (sensor_grid fp) k) (cell R (base_y fp) k + x) in
+    [/\ sensor (y k 0) (Y k), val k \in tracked pr -> sensor (ρ k 0) (S k) &
+        rounds fp (Y k - if val k \in tracked pr then S k else cell R (subtracted fp) k) (e k 0)]) ->
+  (forall j : 'I_nw, rounds fp (S (nth 0%N (tracked pr) j) - cell R (subtracted fp) (reads cl + j)) (w j 0)) ->
+  (forall j : 'I_K, `|operands j 0| <= bound j) /\ forall V (u : 'cV_m) (c : 'cV_nc), let U := @clipped R pr (float_clamp fp) V in
+  computes fp (output_rows fp) operands V ->
+  (forall k : 'I_m, actuates (cell R (actuator_grid fp) k) (U k 0) (cell R (base_u fp) k + u k 0)) ->
+  (forall k, rounds fp ((from 0 (U - V) : 'cV_nc) k 0) (c k 0)) -> (forall k : 'I_nc, `|c k 0| <= bound (K + k)) /\
+  (u_ i = u -> computes fp (next_rows fp) (col_mx operands c) (ξ'_ i) -> exists2 slip, slips dr slip & slipping (ends dr) slip i)].
 Proof.
-case/and5P=> law /andP[bounds sensors] /and3P[named fit_v fit_ξ] /and3P[e0 ξ0 v0] ordered.
-move=> i [Y [S [e [w [c [V [on_e on_w [on_V on_ξ] on_u on_c]]]]]]] domain.
+case/and5P: sound => law /andP[bounds sensors] /and3P[named fit_v fit_ξ] /and3P[e0 ξ0 v0] ordered.
 have subtraction j d x a r : (j < K + nc)%N -> rounds fp d x -> `|d - a| <= real r ->
     `|a| <= bound j - real (r +' loss fp (nth zero (operand_bound fb) j)) ->
     `|x - a| <= real (r +' loss fp (nth zero (operand_bound fb) j)) /\ `|x| <= bound j.
   move=> lt rounded close; case/andP: (all_in bounds (iota_in (Ordinal lt))); rewrite !(@real_le R) real0 realD lossE => b0 top room.
   exact: subtractsP rounded close room top b0.
-set y := reading cl _ _ in on_e; set ρ := set_point cl _ in on_e.
+set y := reading cl _ _; set ρ := set_point cl _.
 pose slip_of (a : 'cV[R]_(reads cl)) (b : 'cV[R]_m) := col_mx a (col_mx ⟦(slack_state pr cl fp fb).1⟧ b).
 have kept a b : near (slack_e pr cl fp fb).1 (slack_e pr cl fp fb).2 a -> near (slack_v pr cl fp fb).1 (slack_v pr cl fp fb).2 b ->
     meets_rows (float_domain pr cl fp fb) (monitored (landed_ends pr fp) (slip_of a b) i).
@@ -281,6 +311,9 @@ have eρ : ⟦set_point_of cl (upper (lower eye))⟧ *m σ = ρ by rewrite set_p
 case/meets_cat=> /size_facesP dy /meets_cat[/size_facesP dρ /meets_cat[/size_facesP dξ /meets_cat[/size_facesP de /meets_cat[/size_facesP dw _]]]].
 rewrite (upperE eσ) -/y in dy; rewrite eρ in dρ; rewrite (upperE (lowerE (lowerE (lowerE eσ)))) in dξ.
 rewrite [⟦_ ⊟ _⟧]realmD realmN mulmxBl eρ (upperE eσ) -/y in de; rewrite [⟦pick_w _ _ _ ⊠ _⟧]realmM -mulmxA eρ in dw.
+split=> [k|k|Y S e w operands on_e on_w].
+- by split=> [|yes]; [have := dy k | have := dρ k; rewrite yes]; rewrite real0 subr0 addrC.
+- by have := dξ k; rewrite real0 subr0 addr0.
 have Y_close (k : 'I_(reads cl)) : `|Y k - (real (nth zero (base_y fp) k) + y k 0)| <= real (sensing fp fb k).
   by have [h _ _] := on_e k; apply: (convertsP (all_in sensors (iota_in k)) h); have := dy k; rewrite real0 subr0 addrC.
 have S_close (k : 'I_(reads cl)) : val k \in tracked pr -> `|S k - (real (nth zero (base_y fp) k) + ρ k 0)| <= real (sensing fp fb k).
@@ -309,34 +342,37 @@ have small_w : near (slack_w pr cl fp fb).1 (slack_w pr cl fp fb).2 slip_w.
 have first_bounded : forall j : 'I_K, `|col_mx (col_mx (ξ_ i) e) w j 0| <= bound j.
   apply: (both_bounded (f := fun j => bound j)) (fun j => (each_w j).2); apply: (both_bounded (f := fun j => bound j)) (fun j => (each_e j).2) => k.
   by have := dξ k; rewrite real0 subr0 addr0.
+split; first exact: first_bounded.
+move=> V u c U on_V on_u on_c.
 case/and3P: law => /(@sameP R) law_v /(@sameP R) law_ξ /(@sameP R); rewrite unwindingE realmM => law_c.
 have controlE : control (ξ_ i) e (r_ i) = let z := col_mx (col_mx (ξ_ i) e) w0 in (⟦output_law pr cl fp⟧ *m z, ⟦left_part (next_law pr cl fp)⟧ *m z).
   have eE := eyeE (col_mx (col_mx (ξ_ i) e) (r_ i)); rewrite -{1}(upperE (upperE eE)) -{2}(lowerE (upperE eE)) -{3}(lowerE eE) control_ofP law_v law_ξ.
   by rewrite (realmM (output_law _ _ _)) (realmM (left_part _)) -2!mulmxA realm_stack mul_col_mx (upperE eE) realmM -mulmxA set_point_ofP (lowerE eE).
 have with_error d (H : mat d K) z : ⟦H⟧ *m col_mx z w = ⟦H⟧ *m col_mx z w0 + ⟦right_part H⟧ *m slip_w.
   by rewrite !by_columns -addrA -mulmxDr [w0 + _]addrC subrK.
-set U := clipped (float_clamp fp) V in on_u on_c; pose v := V + (u_ i - U); pose slip_v := v - (control (ξ_ i) e (r_ i)).1.
+pose v := V + (u - U); pose slip_v := v - (control (ξ_ i) e (r_ i)).1.
 have small_v : near (slack_v pr cl fp fb).1 (slack_v pr cl fp fb).2 slip_v.
-  have -> : slip_v = V - ⟦output_law pr cl fp⟧ *m col_mx (col_mx (ξ_ i) e) w + ⟦right_part (output_law pr cl fp)⟧ *m slip_w + ⟦eye⟧ *m (u_ i - U).
+  have -> : slip_v = V - ⟦output_law pr cl fp⟧ *m col_mx (col_mx (ξ_ i) e) w + ⟦right_part (output_law pr cl fp)⟧ *m slip_w + ⟦eye⟧ *m (u - U).
     by rewrite /slip_v controlE with_error opprD [V + (- _ - _)]addrA subrK eyeE addrAC.
   apply: carriedP; first exact: carriedP (computesP fit_v on_V first_bounded) small_w.
   apply: box_ofP => k; have [+ _] := on_u k; rewrite less_at realN realM realV real2 !cellE.
   by same_distance.
 have seenE b : seen_with (col_mx slip_e b) i = e by rewrite /seen_with col_mxKu addrC subrK.
 have demandE b : demand_with (col_mx slip_e (col_mx b slip_v)) i = v by rewrite /demand_with seenE !col_mxKd addrC subrK.
-have eu : u_ i = clipped (landed_ends pr fp) v.
+have eu : u = clipped (landed_ends pr fp) v.
   move: ordered on_u; rewrite /v /U /landed_ends; case: (float_clamp fp) => [[low high] ordered applied|_ _]; last by rewrite /= addrC subrK.
   apply/colP => k; case/and3P: (all_in ordered (iota_in k)); rewrite (@real_le R) => lh /landsP/(_ (applied k)) + /landsP/(_ (applied k)).
   rewrite /= !mxE !cellE !nth_mkseq // !real_lowest !realD !realN => a b; have := landed_clip (real (nth zero (base_u fp) k)) lh a b.
   cbv zeta; move: (if V k 0 <= _ then _ else _) (real (nth zero (base_u fp) k)) => Uk base.
-  have -> : V k 0 + (base + u_ i k 0 - Uk) - base = V k 0 + (u_ i k 0 - Uk) by ring.
+  have -> : V k 0 + (base + u k 0 - Uk) - base = V k 0 + (u k 0 - Uk) by ring.
   by rewrite [base + _]addrC addrK.
-have eδ : u_ i - v = U - V by rewrite /v; move: (u_ i) (U) => *; linear_identity.
+have eδ : u - v = U - V by rewrite /v; move: (U) => *; linear_identity.
 case/meets_cat: (kept _ _ small_e small_v) => _; do 4!case/meets_cat=> _; move/size_facesP.
 rewrite /monitored /excess_with demandE -eu eδ realmM -mulmxA (lowerE (lowerE (lowerE (lowerE (lowerE (eyeE _)))))) => dc.
 pose c0 := ⟦window 0 : mat nc m⟧ *m (U - V); pose slip_c := c - c0.
 have each_c (k : 'I_nc) : `|c k 0 - (c0 k 0 + real zero)| <= real (radius_c pr cl fp fb k) /\ `|c k 0| <= bound (K + k).
   by apply: (subtraction _ _ _ _ _ _ (on_c k) _ (dc k)); rewrite ?ltn_add2l // realm_window real0 addr0 subrr normr0 real_abs.
+split=> [k|applied on_ξ]; first by case: (each_c k).
 pose slip_ξ := ξ'_ i - ((control (ξ_ i) e (r_ i)).2 + anti_windup R pr cl *m (U - V)).
 have small_ξ : near (slack_state pr cl fp fb).1 (slack_state pr cl fp fb).2 slip_ξ.
   have -> : slip_ξ = ξ'_ i - ⟦next_law pr cl fp⟧ *m col_mx (col_mx (col_mx (ξ_ i) e) w) c
@@ -347,7 +383,14 @@ have small_ξ : near (slack_state pr cl fp fb).1 (slack_state pr cl fp fb).2 sli
   apply: carriedP small_w; apply: (computesP fit_ξ on_ξ).
   exact: (both_bounded (f := fun j => bound j) first_bounded (fun k => (each_c k).2)).
 exists (col_mx slip_e (col_mx slip_ξ slip_v)); first exact: near_stack small_e (near_stack small_ξ small_v).
-rewrite /slipping /excess_with demandE [ends _]/= -eu eδ seenE col_mxKd col_mxKu; split; first reflexivity.
+rewrite /slipping /excess_with demandE [ends _]/= applied -eu eδ seenE col_mxKd col_mxKu; split; first reflexivity.
 by rewrite addrC subrK.
+Qed.
+End Step.
+
+Theorem float_driveP : floats_sound pr cl fp fb -> realises (float_drive pr cl fp fb) (@float_runs R pr cl fp).
+Proof.
+move=> sound i [Y [S [e [w [c [V [on_e on_w [on_V on_ξ] on_u on_c]]]]]]] /(in_stages sound)[_ _ /(_ _ _ _ _ on_e on_w)[_]].
+by case/(_ _ _ _ on_V on_u on_c) => _; apply.
 Qed.
 End Soundness.

@@ -1,5 +1,5 @@
 (* The verdict "proved" for tube MPC, and the theorem about it. *)
-From Tubecert Require Export Mismatches PlanRounding.
+From Tubecert Require Export Plans PlanRounding.
 
 Record mpc_witnesses := MpcWitnesses { mismatch_set : region; mismatch_is : description; mismatch_by : image_witness;
   terminal_is : description; invariant_by : image_witness; aims_is : description; tightenings : seq tightening; rests_at_origin : bool }.
@@ -33,12 +33,12 @@ Definition check_tightened o sets (a : limit * region * region) (w : description
 
 (* The theorem needs neither the limits of the tube by itself, nor the inner bound. *)
 Definition check_mpc (st : setting pr) : outcome unit := let sets := sets_of dr st in
-  test Answer, (delay pr == 0%N) && (size (tightened pl) == size (limits pr));
+  test Answer, [&& delay pr == 0%N, size (tightened pl) == size (limits pr), ~~ saturated pf & ~~ isSome (cut_is pf)];
   test Contraction, (if contracts cl is Some L then check_lyapunov cl pf (families st) L else true);
   show Answer, X <- tube cl; show Sets, M <- describe (mismatch_set pw) (mismatch_is pw);
   test Invariance, check_mismatch (families st) M;
   test Limits, check_plans pr pl (terminal_is pw) (invariant_by pw) (aims_is pw) (tightenings pw);
-  match check_pushed_tube dr pf (families st) sets (outer M) X with Fails why => Fails why | Gives o =>
+  match check_tube dr pf (Some (outer M)) (families st) sets (exact (body_r st)) X with Fails why => Fails why | Gives o =>
   test Limits, all2 (check_tightened o sets) (zip (limits pr) (tightened pl)) with_witnesses;
   test Limits, ~~ rests_at_origin pw || all2 (check_limit dr pf o sets) (limits pr) (limits_by pf);
   test Inner, check_claimed_inner cl pf (body_w st) (body_v st) (body_r st); Gives tt end.
@@ -68,7 +68,7 @@ Qed.
 
 Definition model_error Θ s ū := lifted Θ *m (⟦state_mismatch pr pl⟧ *m usubmx s + ⟦input_mismatch pr pl⟧ *m ū).
 Lemma distance_step Θ i j s ū ū' : delay pr = 0%N -> state j = successor Θ i ->
-  state (less (distance j (next_s pl s ū) ū') (model_error Θ s ū)) = successor Θ (distance i s ū).
+  state (set_back (distance j (next_s pl s ū) ū') (model_error Θ s ū)) = successor Θ (distance i s ū).
 Proof.
 move=> undelayed; rewrite /state /successor /own /Statement.next_own undelayed => /eq_col_mx[/eq_col_mx[+ /eq_col_mx[]]] /= => -> -> -> ->.
 rewrite /next_s col_mxKu col_mxKd commands_distance !present_input /=; congr (col_mx (col_mx _ _) _).
@@ -100,20 +100,21 @@ Proof. by elim: l r => // c l IH [//|b r] [/IH{}IH] [<-|/IH[b' ?]]; [exists b; l
 Theorem check_mpcP (acts : instant -> Prop) st : realises dr acts -> @is_set_up R pr cl st -> check_mpc pl dr pf pw st = Gives tt ->
   mpc_holds R pr cl pl acts.
 Proof.
-move=> realised prepared /testP[/andP[/eqP undelayed /eqP sized] /testP[contracts' /showP[X eX /showP[M /(@describeP R) hM]]]].
-case/testP=> small /testP[/(@check_plansP R _ cl)[go_on steady _]]; case et: (check_pushed_tube _ _ _ _ _ _) => [//|o] /testP[limited _].
+move=> realised prepared /testP[/and4P[/eqP undelayed /eqP sized /negbTE linear _] /testP[contracts' /showP[X eX /showP[M /(@describeP R) hM]]]].
+case/testP=> small /testP[/(@check_plansP R _ cl)[go_on steady _]]; case et: (check_tube _ _ _ _ _ _ _) => [//|o] /testP[limited _].
+have [outlines driven given stays] := check_tubeP realised prepared et.
 split=> // [|γ Θ eγ /(plantsP prepared)[_ /(_ _ eγ)[]] //|L Θ eL /(plantsP prepared)[hΘ _]]; last first.
   by rewrite eL in contracts'; apply: check_lyapunovP contracts' hΘ.
-exists X => //; split=> [run s ū [moves follows] begins k|G]; last exact: pushed_tube_is_given et.
+exists X => //; split=> [run s ū [moves follows] begins k|G /given same i]; last exact: same.
 pose e t := distance (run t) (s t) (ū t).
-have pushed : is_pushed acts (outer M) e.
+have pushed : is_pushed acts (Some (outer M)) e.
   move=> t; have [[Θ hΘ step] _ ? ? ?] := moves t; have [[_ [_ [tight _]]] next ?] := follows t; split; try assumption.
   exists Θ, (model_error Θ (s t) (ū t)); split; [exact: hΘ | | by rewrite /e next; apply: distance_step].
   exact: (outerP hM (insideP hM (check_mismatchP small (plantsP prepared hΘ).1 tight))).
-have [linear driven /(_ k)[inside outlined]] := check_pushed_tubeP realised prepared pushed et begins.
+have inside := stays _ pushed begins k; have [_ _ _ /outlines/(_ inside) outlined _] := pushed k.
 split=> // l S /(zip_in sized)[T listed]; have [[_ [_ [/(_ _ _ _ listed) + _]]] _ acted] := follows k.
 have [w /passesP[B /(@describeP R) hB /passesP[BT /(@describeP R) hT /(@check_plainP R) ok]]] := all2_in limited listed.
-have noise := pushed_noise (dr := dr) prepared pushed k k.
+have noise := noise_of (dr := dr) prepared k k pushed.
 have [slip [/box_within slight law]] := check_driveP realised driven outlined noise acted; rewrite /taken linear => eδ.
 rewrite !keepsE (quantity_distance (run k) (s k) (ū k)) => /(outerP hT)/(sums_single eye); rewrite realm1 mul1mx => plan.
 apply/(insideP hB)/ok/(sums_cat plan); move: (termsP [:: false; (match l with OnState => measured cl | OnInput => ~~ measured cl | _ => true end) && noisy pr]

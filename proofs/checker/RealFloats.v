@@ -1,7 +1,7 @@
 (* The theorems about floating-point programs, for their runs in IEEE 754 arithmetic. *)
 From Flocq Require Import BinarySingleNaN.
 From mathcomp Require Import all_ssreflect all_algebra Rstruct.
-From Tubecert Require Export Mpc FloatRanges RealRounding.
+From Tubecert Require Export Mpc RealRounding.
 From Tubecert Require RealEquationVerdicts.
 
 Section Soundness.
@@ -54,7 +54,7 @@ Qed.
 
 Theorem ieee_driveP : floats_sound pr cl fp fb -> realises (float_drive pr cl fp fb) (@ieee_runs pr cl fp).
 Proof.
-move=> sound i run domain; apply: (float_driveP sound _ domain); have [signals stored staged] := operands_in_range sound domain.
+move=> sound i run domain; apply: (float_driveP sound _ domain); have [signals stored staged] := in_stages sound domain.
 have in_range j (x : Real) : (j < K + count_c pr fp)%N -> `|x| <= real (nth zero (operand_bound fb) j) -> `|x| <= Ω.
   by move/(@bound_in_range Real _ _ _ _ sound)/andP => [_ top] /le_trans; apply.
 case/and5P: (sound) => _ /andP[_ sensors] /and3P[named fit_v fit_ξ] _ _.
@@ -90,7 +90,7 @@ have model_c (j : 'I_(count_c pr fp)) :
   have lt : (j < m)%N by apply: leq_trans (ltn_ord j) _; rewrite /count_c; case: ifP.
   have [_ /(_ j erefl) cE _] := on_u (Ordinal lt); rewrite -UE (@leading _ _ j (Ordinal lt)) // !mxE cE.
   exact: differenceP.
-rewrite -zE in model_V; have := both_bounded (f := fun j => real (nth zero (operand_bound fb) j)) small (excess _ _ _ model_V model_u model_c).
+rewrite -zE in model_V; have := both_bounded (f := fun j => real (nth zero (operand_bound fb) j)) small (excess _ _ _ model_V model_u model_c).1.
 rewrite -map_col_mx => all_small; have [fzc zcE] := bounded_is_finite (fun j : 'I_(K + count_c pr fp) => in_range _ _ (ltn_ord j) (all_small j)).
 have [|fnext] := ieee_computesP fit_ξ on_next fzc; first by rewrite -zcE.
 rewrite -zcE map_col_mx => model_next; have [uE ξE] := ends fzc fV fnext.
@@ -106,7 +106,7 @@ have each (j : 'I_(reads cl + m)) : `|map_mx counted_as operands j 0| <= real (f
   have small : `|real (first_base cl fp j) + z j 0| <= real (first_size cl fb j).
     by move: (ranged _ (or_introl erefl) j); rewrite /= !(realD, realN) ler_norml ler_subl_addl ler_subr_addl.
   case/and4P: (all_in fits (iota_in j)) => can _ _ _; have [x /(is_readP can small)[fx converted] /(less_constantP fx) rounded] := signals j.
-  by rewrite mxE; split; [exact: first_operand_in_range sound small converted rounded | exists (B2R x)].
+  by rewrite mxE; split; [exact: (first_operandP sound small converted rounded).2 | exists (B2R x)].
 have [j|finite same] := @bounded_is_finite _ operands.
   by apply: le_trans (each j).1 _; case/and4P: (all_in fits (iota_in j)) => _ _; rewrite (@real_le Real).
 have [j|fstate modelled] := ieee_computesP fit computed finite; first by rewrite -same; case: (each j).
