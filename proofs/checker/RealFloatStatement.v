@@ -22,6 +22,8 @@ Notation float := (float fp).
 Definition is_float (f : float) (x : Real) := is_finite f /\ B2R f = x.
 Definition all_finite k (f : 'cV[float]_k) := forall j, is_finite (f j 0).
 Definition values k (f : 'cV[float]_k) : 'cV[Real]_k := map_mx B2R f.
+(* An infinity or NaN is counted as a number beyond the limit. *)
+Definition counted_as (f : float) : Real := if is_finite f then B2R f else real Real (float_limit (is_float64 fp)) + 1.
 
 (** 1. Operations. A conversion gives the nearest float, unless that overflows. *)
 Definition is_nearest (z : Real) (f : float) := let x := round radix2 (SpecFloat.fexp (significant_bits fp) (top_exponent fp)) (round_mode mode_NE) z in

@@ -9,12 +9,12 @@ Context {pr : problem} {cl : claim} {fp : float_program} {fb : float_bounds}.
 Local Notation float := (float fp).
 Local Notation real := (real Real).
 Local Notation Ω := (real (float_limit (is_float64 fp))).
+Local Notation counted_as := (@counted_as fp).
 Local Notation m := (inputs pr).
 Local Notation K := (order cl + reads cl + count_w pr fp)%N.
 Implicit Types a b f : float.
 
-(* An overflow is counted as a number beyond the limit. So a bound on the number shows that there was none. *)
-Definition counted_as f : Real := if is_finite f then B2R f else Ω + 1.
+(* A bound on the number that a float is counted as shows that there was no overflow. *)
 Lemma differenceP a b : is_finite a -> is_finite b -> rounds fp (B2R a - B2R b : Real) (counted_as (Bminus mode_NE a b)).
 Proof. by move=> fa fb'; rewrite /counted_as; case: (nearest_rounds (difference_is_nearest fa fb')) => [[->]|]. Qed.
 Lemma less_constantP a constant f : is_finite a -> less_constant a constant f -> rounds fp (B2R a - constant : Real) (counted_as f).

@@ -17,11 +17,12 @@ have -> : x - z = ε * z + η by rewrite [x]e; lra.
 apply: Rle_trans (Rabs_triang _ _) (Rplus_le_compat _ _ _ _ _ _); last by have := bpow_ge_0 radix2 (SpecFloat.emin prec emax); lra.
 by rewrite Rabs_mult; apply: Rmult_le_compat_r (Rabs_pos _) _; move: relative; rewrite bpow_plus_1 /=; lra.
 Qed.
+Lemma limit_is_float : generic_format radix2 (SpecFloat.fexp prec emax) (bpow radix2 (Z.pred emax)).
+Proof. by apply: generic_format_bpow; move: positive_prec has_room; rewrite /Prec_gt_0 /Prec_lt_emax /SpecFloat.fexp /SpecFloat.emin; lia. Qed.
 Lemma nearest_is_finite : Rabs z <= bpow radix2 (Z.pred emax) -> Rabs x < bpow radix2 emax.
-Proof.
-move=> small; apply: Rle_lt_trans (bpow_lt _ _ _ (Z.lt_pred_l emax)); apply: abs_round_le_generic small.
-by apply: generic_format_bpow; move: positive_prec has_room; rewrite /Prec_gt_0 /Prec_lt_emax /SpecFloat.fexp /SpecFloat.emin; lia.
-Qed.
+Proof. by move=> small; apply: Rle_lt_trans (bpow_lt _ _ _ (Z.lt_pred_l emax)); apply: abs_round_le_generic limit_is_float small. Qed.
+Lemma beyond_stays_beyond : bpow radix2 (Z.pred emax) <= Rabs z -> bpow radix2 (Z.pred emax) <= Rabs x.
+Proof. by move=> large; apply: abs_round_ge_generic limit_is_float large. Qed.
 End InCoqsReals.
 
 Local Open Scope ring_scope.
@@ -62,10 +63,12 @@ Theorem comparison_is_exact a b : is_finite a -> is_finite b -> Bltb a b = (B2R 
 Proof. by move=> fa fb; rewrite Bltb_correct //; case: Rlt_bool_spec => [/RltP //|/RleP/le_gtF]. Qed.
 
 (** 2. Up to the limit the nearest float is finite, and within the model's error, also where it is subnormal. *)
+Lemma limit_is_power : Ω = bpow radix2 (Z.pred (top_exponent fp)).
+Proof. by rewrite /float_limit /top_exponent; case: is_float64; apply: real_power. Qed.
 Theorem nearest_meets_model z f : is_nearest z f -> `|z| <= Ω ->
   is_finite f /\ `|B2R f - z| <= real Real (roundoff (is_float64 fp)) * `|z| + real Real tiny.
 Proof.
-have -> : Ω = bpow radix2 (Z.pred (top_exponent fp)) by rewrite /float_limit /top_exponent; case: is_float64; apply: real_power.
+rewrite limit_is_power.
 have -> : real Real (roundoff (is_float64 fp)) = bpow radix2 (Z.opp (significant_bits fp)).
   by rewrite /roundoff /significant_bits; case: is_float64; apply: real_inverse_power.
 move=> nearest /RleP small; have [finite ->] := nearest (introT (RltP _ _) (@nearest_is_finite (significant_bits fp) (top_exponent fp) z _ _ small)).
