@@ -46,7 +46,8 @@ let proved (r : Reader.t) code planner (promises : V.promises) claim { V.explain
           (cl.tube <> None && not inhabited, "that any trajectory starts in the tube, so the claim may be about none");
           (promises.tracks <> None || List.exists (fun (each, _) -> each.V.at_rest) promises.scenarios,
            "that the plant can rest where it is taken over");
-          (plans, "that there is a first plan, with the distance from it in the tube; the solver, and rounding in the plan");
+          (plans, "that there is a first plan, with the distance from it " ^ (if cl.implicit then "at the tube's start" else "in the tube") ^
+                  "; the solver, and rounding in the plan");
           (is_code, "that the program is the controller rounded, which was tested by code without a proof");
           (is_float, "that the processor and the compiler keep to that arithmetic");
           (is_code, "that any C file performs this program");
@@ -99,22 +100,24 @@ let shows_tables = Array.length Sys.argv = 3 && Sys.argv.(2) = "--tables"
 let proved_set (r : Reader.t) (sc : V.set_claim) (code : V.guard_code option) code_runs { V.explained; inhabited } =
   let is_float = match code with Some { word_type = V.InFloats _; _ } -> true | _ -> false
   and logged = match r.problem.the_plant with V.Log _ -> true | _ -> false in
+  let under_code = ", under the code too" ^ if is_float then " in the standard model of rounding" else "" in
   finish 0 @@
     [ "PROVED";
       "The theorem covers: " ^ those
-        [ (true, "from anywhere in the set, some input keeps the loop in it and keeps the limits");
+        [ (true, "from anywhere in the set, some input keeps the " ^ (if Guards.is_noisy r then "readings" else "loop") ^ " in it and keeps the limits");
           (sc.guard_stages <> None, "the exact guard gives such an input, whatever is wanted");
           (code <> None, "once its code has answered without the alarm, it never raises it, and the limits hold, " ^
-                         if is_float then "in the standard model of rounding" else "with its words and shifts");
+                         if is_float then "in IEEE 754 arithmetic with rounding to nearest" else "with its words and shifts");
           (sc.set_gamma <> None, "gamma bounds the noise gain");
           (logged && explained, "some plant can have made the log");
-          (inhabited, "each possible plant has runs of any length from the set" ^ if code_runs then ", under the code too" else "") ] ^ ".";
+          (inhabited, "each possible plant has runs of any length from the set" ^ if code_runs then under_code else "") ] ^ ".";
       "It does not cover: " ^ those
         [ (V.is_continuous r.problem, "that the matrix exponential exists, as it does in the real numbers");
           (logged && not explained, "that any plant can have made the log, so the claim may be about none");
           (not inhabited, "that any run goes on from the set, so the claim may be about none");
           (code <> None && not code_runs, "that the code ever answers without the alarm");
-          (is_float, "that the processor's arithmetic meets that model, as IEEE 754 rounding to nearest does");
+          (sc.guard_stages <> None && r.size > Reader.of_nat sc.readings, "that the guard's past values are true when it starts");
+          (is_float, "that the processor and the compiler keep to that arithmetic");
           (code <> None, "that any C file has this code's tables, which were rounded from the claim by code without a proof");
           (true, "signatures, which were not checked") ] ^ "." ]
     @ match code with Some code when shows_tables -> Guards.shown code | _ -> []

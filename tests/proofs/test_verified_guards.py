@@ -56,6 +56,12 @@ def test_both_turn_at_the_same_place(statement_at):
         assert verdict_on(statement_at(by)) == own_verdict(as_certificate(statement_at(by))) == verdict
 
 
+def test_under_measurement_noise_the_set_holds_the_readings():
+    """The true state may be outside it."""
+    assert "keeps the readings in it" in opinion_on(as_certificate(measured(Fraction(1, 5)))).lines[1]
+    assert "keeps the loop in it" in opinion_on(as_certificate(without_guard())).lines[1]
+
+
 @pytest.mark.parametrize("implementation", [{"type": "float32"}, {"type": "float64"}, COUNTS])
 @pytest.mark.parametrize(("reach", "verdict"), [(HALF, "refused"), (0.625, "proved"), (0.75, "refused")])
 def test_code_needs_room_for_its_rounding_on_both_sides(implementation, reach, verdict):
@@ -105,9 +111,11 @@ def test_it_proves_a_design_for_the_very_tables_of_its_c(tmp_path, problem, kind
     statement = tubecert.design(problem(tmp_path, kind), sign=False).certificate["statement"]
     (tmp_path / "cert.json").write_text(as_certificate(statement))
     command = [find_program(), tmp_path / "cert.json", "--tables"]
-    verdict, covered, _, largest, *rows = subprocess.check_output(command, text=True).splitlines()
+    verdict, covered, left_out, largest, *rows = subprocess.check_output(command, text=True).splitlines()
     assert verdict == "PROVED"
     assert "runs of any length from the set, under the code too" in covered
+    assert ("IEEE 754" in covered) == kind.startswith("float")
+    assert ("past values are true when it starts" in left_out) == (problem is not pendulum)
     checked = check_statement(statement)
     control = checked.claim.control
     tables = tables_of(guard_code(checked.problem, control.guard), control.region)

@@ -41,6 +41,8 @@ def test_it_proves_a_design_and_agrees_on_forgeries_of_it(name):
     assert opinion.verdict == "proved"
     assert "the true plant keeps the limits" in opinion.lines[1]
     assert ("has a trajectory" in opinion.lines[1]) == ("program" not in certificate["statement"]["claim"])
+    # It is not enough to begin anywhere within the bounds of an implicit tube.
+    assert ("at the tube's start" in opinion.lines[2]) == ("implicit" in certificate["statement"]["claim"]["tube"])
     rng = Random(0)
     assert not any(disagree(forge(rng, certificate["statement"]).text) for _ in range(3))
 
