@@ -67,12 +67,21 @@ Definition extent_of ranges j := (side ranges j).2 -' (side ranges j).1.
 
 Section Search.
 Variables (bits : Z) (e : expression) (limit : number) (whole_box : seq range).
-Definition cut_along ranges score names := if best score names is Some j then inl (halves ranges (j, middle ranges j)) else inr Undecided.
-Definition cut_widest ranges := cut_along ranges (fun j => extent_of ranges j /' extent_of whole_box j).
+Definition share_of ranges j := extent_of ranges j /' extent_of whole_box j.
+(* No side is halved more than 64 times. *)
+Definition least_share := power_of_two (Z.opp (Z.of_nat 64)).
+Definition cut_along why ranges score names : seq (seq range) + doubt :=
+  if best score [seq j <- names | least_share <' share_of ranges j] is Some j then inl (halves ranges (j, middle ranges j)) else inr why.
+(* Where a value or a slope has no bound, the fault is most often at an end, which no middle ever reaches. *)
+Definition fault_at (corner : seq range) :=
+  if enclosure_of bits corner e is Some a then require limit <' (values_in a).1; Some Exceeded else Some Valueless.
+Definition cut_widest why ranges names :=
+  if pmap fault_at [:: [seq just X.1 | X <- ranges]; [seq just X.2 | X <- ranges]] is fault :: _ then inr fault
+  else cut_along why ranges (share_of ranges) names.
 Definition cut_steepest ranges a := let free := moving ranges in
   if ohead (drop (size (kinks a))./2 (kinks a)) is Some cut then inl (halves ranges cut)
-  else if all (fun j => isSome (slopes_in a j)) free then cut_along ranges (fun j => odflt zero (rise ranges a (at_middle ranges) j)) free
-  else cut_widest ranges [seq j <- free | ~~ passes (slopes_in a j) is_nil].
+  else if all (fun j => isSome (slopes_in a j)) free then cut_along Undecided ranges (fun j => odflt zero (rise ranges a (at_middle ranges) j)) free
+  else cut_widest Undecided ranges [seq j <- free | ~~ passes (slopes_in a j) is_nil].
 (* Boxes on which the claim is still to be shown: none, a face of this one, or its two halves. *)
 Definition examine ranges : seq (seq range) + doubt :=
   let central (_ : unit) := enclosure_of bits (pinned ranges (at_middle ranges)) e in
@@ -85,7 +94,7 @@ Definition examine ranges : seq (seq range) + doubt :=
       if passes (total_rise ranges a (at_middle ranges) (size ranges)) (fun r => (values_in c).2 +' r <=' limit) then inl [::]
       else if limit <' (values_in c).1 then inr Exceeded else cut_steepest ranges a
     else inr Valueless
-  else if central tt is Some _ then cut_widest ranges (moving ranges) else inr Valueless.
+  else if central tt is Some _ then cut_widest Valueless ranges (moving ranges) else inr Valueless.
 Fixpoint search (effort : nat) (boxes : seq (seq range)) : option doubt :=
   if boxes is ranges :: others then
     if effort is k.+1 then match examine ranges with inl more => search k (others ++ more) | inr why => Some why end
@@ -225,9 +234,11 @@ Lemma examineP ranges more : examine bits e limit whole_box ranges = inl more ->
 Proof.
 move=> + kept; have halved cut : @inl _ doubt (halves ranges cut) = inl more -> is_kept ranges.
   by case=> same x /(halvesP cut)[part listed]; apply: kept; rewrite -same.
-have along score names : cut_along ranges score names = inl more -> is_kept ranges.
+have along why score names : cut_along whole_box why ranges score names = inl more -> is_kept ranges.
   by rewrite /cut_along; case: (best _ _) => // j /halved.
-rewrite /examine; case ea: (enclosure_of bits ranges e) => [a|]; last by case: (enclosure_of _ _ _) => // _ /along.
+have widest why names : cut_widest bits e limit whole_box why ranges names = inl more -> is_kept ranges.
+  by rewrite /cut_widest; case: (pmap _ _) => // /along.
+rewrite /examine; case ea: (enclosure_of bits ranges e) => [a|]; last by case: (enclosure_of _ _ _) => // _ /widest.
 have [defined ha] := enclosure_ofP ea; case: at_most => [? _ x hx|_].
   by split; [auto | have [[_ ?] _] := ha _ hx; lra].
 case: ifP => // _; case: ifP => [/andP[_ /passesP[r /(total_riseP ha) h /at_most]] + [same] x hx|_].
@@ -236,7 +247,7 @@ case: ifP => // _; case: ifP => [/andP[_ /passesP[r /(total_riseP ha) h /at_most
 case ec: (enclosure_of _ _ _) => [c|//]; case: ifP => [/passesP[r /(total_riseP ha) h /at_most] + _ x hx|_].
   have [m /(proj2 (enclosure_ofP ec))[[_ ?] _] ?] := h _ hx.
   by rewrite literalD; split; [auto | lra].
-by case: ifP => // _; rewrite /cut_steepest; case: (ohead _) => [cut /halved //|]; case: ifP => _ /along.
+by case: ifP => // _; rewrite /cut_steepest; case: (ohead _) => [cut /halved //|]; case: ifP => _ => [/along|/widest].
 Qed.
 Theorem searchP effort boxes ranges : search bits e limit whole_box effort boxes = None -> ranges ∈ boxes -> is_kept ranges.
 Proof.

@@ -1,15 +1,16 @@
 (* Ranges with rational ends, and the values and slopes of each function on one. Sums, products and quotients are exact.
    π, sin, cos, exp, ln and the square root come from CoqInterval, on plain integers. *)
 From Coq Require Import Reals Lra Psatz.
-From Interval Require Xreal Basic Specific_ops Specific_stdz Float_full Interval.Interval.
+From Interval Require Xreal Basic Specific_ops Float_full Interval.Interval.
 (* Mathematical Components has tactics of the same names. *)
 Ltac real_ring := ring.
 Ltac real_field := field.
 From mathcomp Require Import Rstruct zify.
+From Tubecert Require RealMantissas.
 From Tubecert Require Export Linear RealEquationStatement.
 Local Open Scope R_scope.
 
-Module Binary := Specific_ops.SpecificFloat Specific_stdz.StdZRadix2.
+Module Binary := Specific_ops.SpecificFloat RealMantissas.Mantissas.
 Module Library := Float_full.FloatIntervalFull Binary.
 
 Lemma literal0 : literal zero = 0. Proof. exact: real0. Qed.
