@@ -16,6 +16,7 @@ from synthesis.errors import Cause, Undecided
 from synthesis.estimation.float_log import float_log
 from synthesis.estimation.missing_dynamics import remedy_for, settings
 from synthesis.options import has_one_model
+from tubecert.jobs.changed_sets import narrowings, scaled_limits, stated_noise
 from tubecert.jobs.designing import Outcome
 from tubecert.jobs.inspection.fitting import analyse
 from tubecert.jobs.inspection.starter import roomy_bound
@@ -38,8 +39,6 @@ BISECTIONS = 7
 WIDER = ("20", "4", "1.5")
 # The factors that narrow one.
 NARROWER = ("0.5", "0.2")
-# Up to this many states, the limit on each is narrowed alone, and beyond it all together.
-MOST_NARROWED_ALONE = 4
 # The shares of their distance from the mean that vertex models keep, the least first.
 SPREADS = ("0.1", "0.5")
 # A thinned log with fewer transitions than this for each regressor bounds the model too loosely to be worth a trial.
@@ -51,15 +50,6 @@ GUESS = "perhaps a longer log with larger input moves. That is a guess: no chang
 def _is_unexplained(trial: Outcome) -> bool:
     """Whether it was proved without a plant that explains the log. Then the bound may be too small to mean anything."""
     return trial.result.details.get("explained") is False
-
-
-def _boxes(sets: Mapping[str, Any]) -> str:
-    boxes = [
-        f"{name} box = [{', '.join(map(str, form['box']))}]"
-        for name, form in sets.items()
-        if isinstance(form, dict) and "box" in form
-    ]
-    return f" ({'; '.join(boxes)})" if boxes else ""
 
 
 def _smaller_noise(trials: Trials) -> str | None:
@@ -85,39 +75,26 @@ def _smaller_noise(trials: Trials) -> str | None:
         elif _is_unexplained(trial):
             low = scale
         else:
-            low, best = scale, f"{scale} times the given one{_boxes(noise)}"
+            low, best = scale, f"{scale} times the given one ({stated_noise(noise)})"
     return best and f"a smaller noise bound, if you can defend it: a tube is proved with {best}"
-
-
-def _scaled_limits(limits: Mapping[str, Any], names: list[str], factor: str) -> tuple[dict[str, Any], str]:
-    scaled = scaled_noise({name: limits[name] for name in names}, parse_number(factor))
-    which = " and ".join(f"constraints.{name}" for name in names)
-    return {"constraints": dict(limits) | scaled}, f"a tube is proved with {which} scaled by {factor}{_boxes(scaled)}"
 
 
 def _wider_limits(trials: Trials) -> str | None:
     """One limit if that is enough, and else all."""
-    limits = trials.loaded.document["constraints"]
+    if (given := trials.loaded.given_limits) is None:
+        return None
+    limits = given.limits
     for names in [*([name] for name in limits), *([list(limits)] if len(limits) > 1 else [])]:
-        if found := trials.mildest(_scaled_limits(limits, names, factor) for factor in WIDER):
+        if found := trials.mildest(scaled_limits(given, names, factor) for factor in WIDER):
             return f"wider limits: {found}"
     return None
 
 
-def _narrowings(limits: Mapping[str, Any], factor: str) -> Iterator[tuple[dict[str, Any], str]]:
-    widths = limits["state"].get("box", [])
-    if not 1 < len(widths) <= MOST_NARROWED_ALONE:
-        yield _scaled_limits(limits, ["state"], factor)
-        return
-    for k, width in enumerate(widths):
-        state = {"state": {"box": [*widths[:k], to_text(parse_number(width) * parse_number(factor)), *widths[k + 1 :]]}}
-        yield {"constraints": dict(limits) | state}, f"a tube is proved with one narrower limit{_boxes(state)}"
-
-
 def _narrower_limits(trials: Trials) -> str | None:
     """Tube MPC covers the nominal model's error anywhere within the limits, so wide limits make a wide tube."""
-    limits = trials.loaded.document["constraints"]
-    changes = (change for factor in NARROWER for change in _narrowings(limits, factor)) if "state" in limits else ()
+    if (given := trials.loaded.given_limits) is None or "state" not in given.limits:
+        return None
+    changes = (change for factor in NARROWER for change in narrowings(given, factor))
     found = next((words for sections, words in changes if trials.proves(sections)), None)
     return found and f"narrower limits, since the model's error grows with them: {found}"
 

@@ -18,13 +18,13 @@ from tubecert.read.fields import Keys, ProblemField
 from tubecert.read.logs.as_rows import in_rows
 from tubecert.read.logs.thinning import NativeLog
 from tubecert.read.numbers import kind, number_text
+from tubecert.read.sections.constraints import GivenLimits, read_constraints
 from tubecert.read.sections.controller import controller_keys, measurements_read, read_controller, with_own_memory
 from tubecert.read.sections.disturbances import with_default_set
 from tubecert.read.sections.equations import break_down_at_zero
 from tubecert.read.sections.implementation import read_implementation
 from tubecert.read.sections.loop_sets import (
     read_actuator,
-    read_constraints,
     read_load,
     read_noise,
     read_reference,
@@ -61,6 +61,7 @@ class Loaded:
     native: NativeLog | None = None
     seems_continuous: bool = False
     model_time: str | None = None  # A model's sample time, which the document leaves out where no rule needs it.
+    given_limits: GivenLimits | None = None  # The constraints in the user's terms, in which a remedy states them.
 
     @property
     def averages_inputs(self) -> bool:
@@ -75,11 +76,13 @@ class Loaded:
         """The same problem with some sections replaced, each in normal form. None removes one."""
         native = None if "data" in sections else self.native
         document = {key: value for key, value in (self.document | dict(sections)).items() if value is not None}
-        return _loaded(document, self.notes, self.rows, native, self.seems_continuous, self.model_time)
+        limits = None if "constraints" in sections else self.given_limits
+        return _loaded(document, self.notes, self.rows, native, self.seems_continuous, self.model_time, limits)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """FLINT's matrices do not pickle, so another process reads them from the document again."""
-        return _loaded, (self.document, self.notes, self.rows, self.native, self.seems_continuous, self.model_time)
+        beside = self.notes, self.rows, self.native, self.seems_continuous, self.model_time, self.given_limits
+        return _loaded, (self.document, *beside)
 
 
 def _loaded(
@@ -89,8 +92,9 @@ def _loaded(
     native: NativeLog | None,
     seems_continuous: bool,
     model_time: str | None,
+    given_limits: GivenLimits | None,
 ) -> Loaded:
-    return Loaded(document, read_problem(document), notes, rows, native, seems_continuous, model_time)
+    return Loaded(document, read_problem(document), notes, rows, native, seems_continuous, model_time, given_limits)
 
 
 def open_problem(source: ProblemSource) -> ProblemField:
@@ -243,6 +247,13 @@ def read_document(root: ProblemField, wanted: Container[int] | None = None) -> L
         signals = replace(signals, tracked=planned_outputs(keys["reference"], keys["mpc"], signals, controller))
     if signals.tracked or not SET_POINT_KEYS.isdisjoint(keys):
         document["data" if signals.from_log else "model"] = _with_step(signals.section, signals, time_unit)
+    limits = None
+
+    def constraints(field: ProblemField) -> dict[str, Any]:
+        nonlocal limits
+        limits = read_constraints(field, signals, "mpc" in keys)
+        return limits.normal_form(field)
+
     # In this order, since the sizes of the reference and the tube depend on the sections before them.
     readers: dict[str, Callable[[ProblemField], Any]] = {
         "noise": lambda field: with_default_set(read_noise(field, signals), signals, native),
@@ -256,7 +267,7 @@ def read_document(root: ProblemField, wanted: Container[int] | None = None) -> L
             _holds(keys, "constraints", "input_rate") is not None,
             document.get("noise", {}).get("disturbance"),
         ),
-        "constraints": lambda field: read_constraints(field, signals, "mpc" in keys),
+        "constraints": constraints,
         "scenario": lambda _: _scenarios(keys, document, signals),
         "tube": lambda field: read_tube(field, lambda: _loop_parts(document, signals)),
         "lyapunov": lambda field: read_lyapunov(field, signals.n),
@@ -280,7 +291,7 @@ def read_document(root: ProblemField, wanted: Container[int] | None = None) -> L
     if digests := _digests(keys.get("sources", root.holding({}, ".sources"))):
         document["sources"] = digests
     model_time = None if signals.from_log else signals.sample_time
-    return _loaded(document, root.sources.all_notes(), rows, native, root.sources.seems_continuous, model_time)
+    return _loaded(document, root.sources.all_notes(), rows, native, root.sources.seems_continuous, model_time, limits)
 
 
 def load_problem(source: ProblemSource) -> Loaded:

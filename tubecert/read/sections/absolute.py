@@ -28,7 +28,7 @@ def _less(point: Row, origin: Vector) -> Row:
     return [to_text(parse_number(entry) - value) for entry, value in zip(point, origin, strict=True)]
 
 
-def _moved(field: ProblemField, region: dict[str, Any], origin: Vector) -> dict[str, Any]:
+def moved(field: ProblemField, region: dict[str, Any], origin: Vector) -> dict[str, Any]:
     """The set of x − origin, for x in the region."""
     if not any(origin):
         return region
@@ -69,7 +69,7 @@ class WrittenSet(NamedTuple):
         """`origin` is the signal at the operating point. With lags, the set may have only its first entries."""
         origin = origin[: dimension(self.region)]
         if self.absolute:
-            return _moved(self.field, self.region, origin)
+            return moved(self.field, self.region, origin)
         if self.absolute is None and may_warn:
             self._warn_of_own_values(origin)
         return self.region

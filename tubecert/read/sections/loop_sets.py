@@ -1,10 +1,8 @@
-"""The sections that bound the loop's signals: `noise`, `reference`, `actuator`, `load`, `start` and `constraints`."""
+"""The sections that bound the loop's signals: `noise`, `reference`, `actuator`, `load` and `start`."""
 
 from collections.abc import Mapping
 from typing import Any
 
-from certify.arithmetic.exact import ZERO, add
-from certify.loop.limits import Quantity
 from tubecert.read.fields import ProblemField, sized
 from tubecert.read.numbers import listed
 from tubecert.read.sections import lagged_sets
@@ -12,7 +10,7 @@ from tubecert.read.sections.absolute import read_difference, read_written_set, s
 from tubecert.read.sections.controller import measurements_read
 from tubecert.read.sections.disturbances import read_disturbance_set, with_any_disturbance
 from tubecert.read.sections.sets import dimension
-from tubecert.read.sections.signals import Signals, product
+from tubecert.read.sections.signals import Signals
 
 
 def _process_noise(field: ProblemField, signals: Signals) -> dict[str, Any]:
@@ -126,43 +124,3 @@ def read_start(
     if limits_rate and signals.lags.input_lags > 1:
         lagged_sets.require_previous_input_at_zero(field, start, signals.lags)
     return start
-
-
-def _output_limit(field: ProblemField, signals: Signals) -> dict[str, Any]:
-    given, keys = split_set(field, "C", "D")
-    if "D" in keys and not signals.m:
-        keys["D"].fail("the plant has no inputs")
-    with sized("C has one column for each state"):
-        widths, own = (
-            (signals.lags.responses, signals.lags.outputs, signals.n),
-            len(signals.C) - signals.lags.disturbances,
-        )
-        C = signals.widened(keys["C"].matrix(None, *widths)) if "C" in keys else signals.C[:own]
-    with sized("the set has one entry for each row of C, which by default is the model's"):
-        written = read_written_set(given, len(C), open_ended=True)
-    rows, origin = {"C": C}, product(C, signals.point.states)
-    if "D" in keys and keys["D"].matrix(None) != [["0"]]:
-        with sized("D has one row for each row of C, and one column for each input"):
-            rows["D"] = keys["D"].matrix(len(C), signals.m)
-        origin = add(origin, product(rows["D"], signals.point.inputs))
-    return written.deviations(origin) | rows
-
-
-def _limit(quantity: Quantity, field: ProblemField, signals: Signals) -> dict[str, Any]:
-    if quantity is Quantity.OUTPUT:
-        return _output_limit(field, signals)
-    if quantity is Quantity.STATE:
-        written = read_written_set(field, signals.lags.responses, signals.lags.outputs, signals.n, open_ended=True)
-        return lagged_sets.state_constraint(field, written.deviations(signals.point.states), signals.lags)
-    if not signals.m:
-        field.fail("the plant has no inputs")
-    origin = signals.point.inputs if quantity is Quantity.INPUT else [ZERO] * signals.m
-    return read_written_set(field, signals.m, open_ended=True).deviations(origin)
-
-
-def read_constraints(field: ProblemField, signals: Signals, for_mpc: bool) -> dict[str, Any]:
-    keys = field.table(*(quantity.value for quantity in Quantity if quantity is not Quantity.ACTUATOR))
-    limits = {key: _limit(Quantity(key), entry, signals) for key, entry in keys.items()}
-    if for_mpc and {"state", "input"} <= limits.keys():
-        limits["state"] = lagged_sets.with_past_inputs(keys["state"], limits["state"], limits["input"], signals.lags)
-    return limits
