@@ -10,6 +10,7 @@ from typing import ClassVar
 from certify.loop.controller import Pid
 from certify.loop.limits import Quantity
 from certify.problem import Shape
+from synthesis.errors import Cause
 
 
 class Finding(ABC):
@@ -270,10 +271,25 @@ class CostOfStart(Finding):
 
 
 @dataclass(frozen=True)
+class PassedOver(Finding):
+    """A controller for set points that was preferred to the chosen one failed its proof, with this `cause`."""
+
+    cause: Cause
+
+    def __str__(self) -> str:
+        reasons = {
+            Cause.REQUIREMENT: "it was not shown to meet a scenario's requirements",
+            Cause.CONSTRAINTS: "it was not shown to keep [constraints]",
+        }
+        reason = reasons.get(self.cause, "its envelopes were not all proved")
+        return f"the controller is not the first choice: that was passed over, since {reason}"
+
+
+@dataclass(frozen=True)
 class TighterBand(Finding):
     """Of the controllers compared, the one with the least band has these ratios to the chosen one's band and error.
 
-    `band` is None if it is no narrower.
+    `band` is None if it is not markedly narrower. Otherwise the `error` is above 1.
     """
 
     band: float | None
@@ -281,16 +297,17 @@ class TighterBand(Finding):
 
     def __str__(self) -> str:
         if self.band is None:
-            return "no controller that was compared at this rate has a band that is markedly tighter, by estimate"
+            return "no regulator that was compared at this rate has a band that is markedly tighter, by estimate"
         return (
-            f"a tighter band has a price: by estimate, one that is {1 - self.band:.0%} narrower would make the "
-            f"integrated error {self.error:.2g} times as large"
+            f"a tighter band has a price: by estimate, one that is {1 - self.band:.0%} narrower adds "
+            f"{self.error - 1:.0%} to the integrated error. To ask for it, add a [[scenario]] to all the set points, "
+            "with that band as `within`"
         )
 
 
 @dataclass(frozen=True)
-class PidAsGood(Finding):
-    """A PID on the numbered `output`, with its simulated `error` over the chosen one's, and any proved `band`."""
+class TunedPid(Finding):
+    """A PID on the numbered `output`, with its simulated `error` over the best regulator's, and any proved `band`."""
 
     pid: Pid
     output: int
@@ -306,10 +323,24 @@ class PidAsGood(Finding):
         unused = () if gains["kd"] else ("kd", "tf", "c")
         return {name: float(value) for name, value in settings.items() if name not in unused}
 
+    @property
+    def kind(self) -> str:
+        return "PID" if "kd" in self.settings else "PI"
+
+    @property
+    def listed(self) -> str:
+        return ", ".join(f"{name} = {value:g}" for name, value in self.settings.items())
+
+
+class PidChosen(TunedPid):
     def __str__(self) -> str:
-        settings = ", ".join(f"{name} = {value:g}" for name, value in self.settings.items())
+        return f"the chosen controller is a {self.kind}, which did better than the best regulator: {self.listed}"
+
+
+class PidAsGood(TunedPid):
+    def __str__(self) -> str:
         band = "" if self.band is None else f" and a band of about ±{self.band:.3g}"
         return (
-            f"a {'PID' if 'kd' in self.settings else 'PI'} does about as well, with {self.error:.2f} times the "
-            f"integrated error in simulation{band}. To certify it, give [controller] {settings}"
+            f"a {self.kind} does about as well, with {self.error:.2f} times the "
+            f"integrated error in simulation{band}. To certify it, give [controller] {self.listed}"
         )

@@ -1,8 +1,9 @@
 """A controller for a problem with set points: the best that is proved, and what the alternatives would give."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from certify.loop.plant import LoggedPlant
 from certify.problem import Problem
 from synthesis.draft import Draft, progress
 from synthesis.errors import Cause, Undecided
-from synthesis.findings import PidAsGood, TighterBand
+from synthesis.findings import Finding, PassedOver, PidAsGood, PidChosen, TighterBand
 from synthesis.loop.closed_loop import Conditions
 from synthesis.numerics.floating import Array, floats
 from synthesis.options import Effort
 from synthesis.set_points.choice import (
+    BAND_PRICE,
     NEAR_BAND,
     NEGLIGIBLE_BAND,
     Judged,
@@ -50,8 +52,8 @@ SLOWER = (2, 4)
 WIDEST = 0.5
 # A PID does about as well if its expected error is within this factor.
 ABOUT_AS_WELL = 1.25
-# A tighter band is worth a remark if it is narrower by this factor.
-TIGHTER = 1.05
+# Bands or errors differ markedly by this factor. The estimates are too rough to tell less.
+MARKEDLY = 1.1
 
 
 def _names(conditions: Conditions) -> Names:
@@ -78,13 +80,25 @@ def _gentler(task: Task, ranked: list[Judged]) -> Iterator[Judged]:
         yield from islice((each for each in ranked if each.law.settings[0, setting] >= least), 1)
 
 
-def _in_turn(task: Task, laws: list[Judged], allowed: float) -> Iterator[Judged]:
-    """The best; it with the strongest anti-windup, which keeps an envelope narrowest; and then the next best."""
+def _asked_band(problem: Problem, task: Task) -> float:
+    """The estimate that leaves a proof room for the least `within` of the scenarios."""
+    asked = [(floats(each.within) / task.output_sizes).min() for each in problem.scenarios if each.within]
+    return float(min(asked, default=np.inf)) / PROOF_FACTOR
+
+
+def _in_turn(task: Task, laws: list[Judged], allowed: float, asked: float) -> Iterator[Judged]:
+    """The best; the best for the `asked` band, if that is narrower; the last with the strongest anti-windup, which
+    keeps an envelope narrowest; and then the next best.
+    """
     ranked = best_first(laws, allowed)
-    yield tuned_regulator(task, ranked[0], allowed, least_rate_for(task))
+    yield (best := tuned_regulator(task, ranked[0], allowed, least_rate_for(task)))
     if isinstance(task, NonlinearTask):
         yield from _gentler(task, ranked)
         return
+    if asked < best.band:
+        allowed = min(allowed, asked)
+        ranked = best_first(laws, allowed)
+        yield tuned_regulator(task, ranked[0], allowed)
     if task.actuator is not None:
         yield tuned_regulator(task, ranked[0], allowed, least_rate=1)
     yield from ranked
@@ -101,20 +115,102 @@ def _is_about_as_good(pid: Judged, chosen: Judged) -> bool:
     return pid.error <= ABOUT_AS_WELL * chosen.error and pid.band <= NEAR_BAND * max(chosen.band, NEGLIGIBLE_BAND)
 
 
-def _alternatives(
-    task: Task, conditions: Conditions, laws: list[Judged], chosen: Judged, prove: Prove
-) -> Iterator[TighterBand | PidAsGood]:
-    """The PID is named only if it is proved too."""
+def _is_tighter(band: float, other: float) -> bool:
+    return MARKEDLY * max(band, NEGLIGIBLE_BAND) < other
+
+
+class _Proved(NamedTuple):
+    """The `band` is the proved one, in the units of the law's estimate; that estimate, if only scenarios are proved."""
+
+    law: Judged
+    band: float
+    draft: Draft
+
+
+@dataclass
+class _Contest:
+    """The laws whose proofs were tried. The `allowed` band is for estimates.
+
+    The `failures` are those of the laws that were preferred to all that had been proved.
+    """
+
+    task: Task
+    allowed: float
+    proved: list[_Proved] = field(default_factory=list)
+    failures: list[Undecided] = field(default_factory=list)
+
+    def estimate(self, law: Judged) -> float:
+        return cost_of(law.error, law.band, self.allowed)
+
+    def cost(self, entry: _Proved) -> float:
+        return cost_of(entry.law.error, entry.band, PROOF_FACTOR * self.allowed)
+
+    @property
+    def best(self) -> _Proved:
+        return min(self.proved, key=self.cost)
+
+    def attempt(self, law: Judged, controller: Controller, prove: Prove) -> _Proved | None:
+        try:
+            draft = prove(controller)
+        except Undecided as failure:
+            if not self.proved or self.estimate(law) < self.estimate(self.best.law):
+                self.failures.append(failure)
+            return None
+        return _Proved(law, _proved_band(draft, self.task.output_sizes) or law.band, draft)
+
+    def enter(self, law: Judged, controller: Controller, prove: Prove) -> _Proved | None:
+        if entry := self.attempt(law, controller, prove):
+            self.proved.append(entry)
+        return entry
+
+    def is_beaten_by(self, rival: _Proved) -> bool:
+        """Simulated errors are too rough to trade a little of one for a little of the band."""
+        best = self.best
+        is_no_worse = rival.law.error <= best.law.error and rival.band <= best.band
+        return self.cost(rival) < self.cost(best) and (is_no_worse or _is_tighter(rival.band, best.band))
+
+
+def _with_tightest(contest: _Contest, laws: list[Judged], prove: Prove) -> Judged | None:
+    """Enter the regulator with the least band, if it promises markedly better than the best. Otherwise return it."""
     least = min(laws, key=lambda each: each.band)
-    tightest = tuned_regulator(task, least, least.band)
-    if conditions.problem.reference is not None:
-        is_tighter = TIGHTER * tightest.band < chosen.band
-        yield TighterBand(tightest.band / chosen.band if is_tighter else None, tightest.error / chosen.error)
-    pid = tuned_pid(task, chosen) if task.m == len(task.tracked) == 1 else None
-    if pid is not None and _is_about_as_good(pid, chosen):
-        controller = as_pid(task, pid.law, conditions.options.setting.sample_time)
-        with suppress(Undecided):
-            yield PidAsGood(controller, task.tracked[0], pid.error / chosen.error, _proved_band(prove(controller)))
+    tightest, best = tuned_regulator(contest.task, least, least.band), contest.best.law
+    is_ahead = _is_tighter(tightest.band, best.band) or MARKEDLY * tightest.error < best.error
+    if not is_ahead or contest.estimate(tightest) >= contest.estimate(best):
+        return tightest
+    contest.enter(tightest, as_state_space(contest.task, tightest.law), prove)
+    return None
+
+
+def _with_pid(contest: _Contest, conditions: Conditions, prove: Prove, try_out: Prove) -> Iterator[Finding]:
+    """Enter a PID, if its quick proof beats the best. It is named only if it is proved."""
+    task, regulator = contest.task, contest.best.law
+    pid = tuned_pid(task, regulator) if task.m == len(task.tracked) == 1 else None
+    if pid is None or not _is_about_as_good(pid, regulator):
+        return
+    controller = as_pid(task, pid.law, conditions.options.setting.sample_time)
+    if (quick := contest.attempt(pid, controller, try_out)) is None:
+        return
+    if contest.is_beaten_by(quick):
+        if contest.enter(pid, controller, prove) is None:
+            return
+        quick = contest.proved[-1]
+    kind = PidChosen if contest.best.law is pid else PidAsGood
+    yield kind(controller, task.tracked[0], pid.error / regulator.error, _proved_band(quick.draft))
+
+
+def _price_of(tightest: Judged, chosen: Judged) -> Iterator[TighterBand]:
+    band, error = max(tightest.band, NEGLIGIBLE_BAND) / chosen.band, tightest.error / chosen.error
+    if not _is_tighter(tightest.band, chosen.band):
+        yield TighterBand(None, error)
+    elif error >= MARKEDLY**BAND_PRICE:  # Less is no price: its estimate then lost to a band that was proved.
+        yield TighterBand(band, error)
+
+
+def _passed_over(contest: _Contest, problem: Problem) -> Iterator[PassedOver]:
+    """So that a user who adds a scenario or a limit learns why the gains have changed."""
+    for failure in contest.failures[:1]:
+        if problem.scenarios or failure.cause is Cause.CONSTRAINTS:
+            yield PassedOver(failure.cause)
 
 
 def _task(conditions: Conditions) -> Task:
@@ -130,7 +226,7 @@ def _task(conditions: Conditions) -> Task:
 
 
 def following_design(conditions: Conditions, prove: Prove, try_out: Prove) -> Draft:
-    """`try_out` is a quick proof, for a controller that is only mentioned. Raises the best law's failure."""
+    """`try_out` is a quick proof, for a PID that may be only mentioned. Raises the best law's failure."""
     problem, family, task = conditions.problem, conditions.family, _task(conditions)
     progress.info("comparing controllers with integral action")
     laws = compared(task)
@@ -139,20 +235,19 @@ def following_design(conditions: Conditions, prove: Prove, try_out: Prove) -> Dr
             "no controller with integral action was found that is stable on the central model and on the others",
             Cause.NO_GAIN,
         )
-    allowed, failures, proved = _allowed_band(problem, task, laws), [], []
-    for law in islice(_in_turn(task, laws, allowed), MOST_PROOFS):
-        try:
-            draft = prove(as_state_space(task, law.law))
-        except Undecided as failure:
-            failures.append(failure)
+    contest = _Contest(task, _allowed_band(problem, task, laws))
+    for law in islice(_in_turn(task, laws, contest.allowed, _asked_band(problem, task)), MOST_PROOFS):
+        if (entry := contest.enter(law, as_state_space(task, law.law), prove)) is None:
             continue
-        band = _proved_band(draft, task.output_sizes) or law.band
-        proved.append((cost_of(law.error, band, PROOF_FACTOR * allowed), law, draft))
-        if band <= LOOSE * max(law.band, NEGLIGIBLE_BAND) or not (problem.is_linear or family.from_log):
+        if entry.band <= LOOSE * max(law.band, NEGLIGIBLE_BAND) or not (problem.is_linear or family.from_log):
             break
-    if not proved:
-        raise failures[0]
-    _, chosen, draft = min(proved, key=lambda each: each[0])
+    if not contest.proved:
+        raise contest.failures[0]
+    findings: list[Finding] = []
     if conditions.options.effort is Effort.FULL and problem.is_linear:  # Otherwise a second proof takes too long.
-        draft.findings.extend(_alternatives(task, conditions, laws, chosen, try_out))
-    return draft
+        tightest = _with_tightest(contest, laws, prove)
+        findings += _with_pid(contest, conditions, prove, try_out)
+        if tightest is not None and problem.reference is not None:
+            findings[:0] = _price_of(tightest, contest.best.law)
+    contest.best.draft.findings.extend([*_passed_over(contest, problem), *findings])
+    return contest.best.draft

@@ -1,6 +1,7 @@
 """The law with the least expected error, among those with sound margins and a band near the least.
 
-The band alone would choose badly: it is for the worst noise, and prefers a law that hardly integrates.
+The band alone would choose badly: it is for the worst noise, and prefers a law that hardly integrates. So would the
+error alone: it is flat near its least, where the last 4% can cost a band that is half as wide again. So both count.
 """
 
 from collections.abc import Callable
@@ -40,7 +41,9 @@ PEAK_ROOM = 1.3
 NEAR_BAND = 1.5
 # Bands below this share of the set points' range count as equal.
 NEGLIGIBLE_BAND = 0.02
-# In a sum of errors, a band that is too wide by some factor counts as this power of it.
+# The error counts more by this power of the band: one that is half as wide again must save 6% of the error.
+BAND_PRICE = 0.15
+# A band that is too wide by some factor counts as this power of it besides.
 BAND_EXPONENT = 3
 # A proof needs room. So a law's error counts more once its runs use over this share of what a scenario allows,
 AMPLE = 0.6
@@ -123,7 +126,9 @@ def compared(task: Task) -> list[Judged]:
 
 
 def cost_of(error: float, band: float, allowed: float) -> float:
-    return float(error * max(band / max(allowed, NEGLIGIBLE_BAND), 1) ** BAND_EXPONENT)
+    """It grows with the error and with the band, so the cheapest law is never worse than another in both."""
+    band = max(band, NEGLIGIBLE_BAND)
+    return float(error * band**BAND_PRICE * max(band / max(allowed, NEGLIGIBLE_BAND), 1) ** BAND_EXPONENT)
 
 
 def allowed_band(least: float, widest: float) -> float:
@@ -181,13 +186,17 @@ def _freed(task: Task, start: Judged, allowed: float) -> Judged:
 
 
 def tuned_pid(task: Task, rival: Judged) -> Judged | None:
-    """A PI or PID for one input, with margins and a band like those of the `rival`, whose gains it starts from."""
+    """A PI or PID for one input, with margins and a band like those of the `rival`, whose gains it starts from.
+
+    Each kind has its own search, since an early PI would otherwise shut out the PIDs that need finer tuning.
+    """
 
     def tries(centre: Array, steps: Array) -> list[Judged]:
-        settings = np.append(centre[:2], [centre[2] or 1, 0]) * np.exp(steps)
-        settings[::3, 2], settings[:, 3] = 0, np.clip(centre[3] + steps[:, 3] / 3, 0, 1)
+        settings = centre * np.exp(steps)
+        settings[:, 3] = np.clip(centre[3] + steps[:, 3] / 3, 0, 1)
         return judged(task, pids(task, settings), max(SOUND_PEAK, rival.peak))
 
-    _, integral_time, b, *_ = rival.law.settings[0]
-    start = np.array([-rival.law.D[0, 0, task.tracked[0]] / 2, 2 * integral_time, 1, b])
-    return next(iter(_tuned(tries, start, [], NEAR_BAND * rival.band)), None)
+    (_, integral_time, b, *_), allowed = rival.law.settings[0], NEAR_BAND * rival.band
+    starts = [np.array([-rival.law.D[0, 0, task.tracked[0]] / 2, 2 * integral_time, Td, b]) for Td in (0, 1)]
+    found = [law for start in starts for law in _tuned(tries, start, [], allowed)]
+    return next(iter(best_first(found, allowed)), None)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from certify import Invalid
 from synthesis.errors import Cause, NoFit, Undecided
-from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, PidAsGood, TighterBand
+from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, PidAsGood, TighterBand, TunedPid
 from synthesis.options import Effort, Method
 from tubecert.examination import Examination
 from tubecert.jobs.concluding import conclude, note_on, searching, with_findings
@@ -56,7 +56,7 @@ def _with_alternatives(result: Result, findings: Sequence[Finding]) -> Result:
     """What else could have been chosen for the set points, beneath the long verdict. A terminal has it as notes."""
     sentences = [each.sentence for each in findings if isinstance(each, TighterBand | PidAsGood)]
     lines = ["", "Other choices, not certified:", *(f"  - {text}" for text in sentences)] if sentences else []
-    pid = next(({"pid": each.settings} for each in findings if isinstance(each, PidAsGood)), {})
+    pid = next(({"pid": each.settings} for each in findings if isinstance(each, TunedPid)), {})
     body = result._body.closed_by(*map(Detail, lines))
     return replace(result, details=result.details | pid, _body=body)
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from synthesis.errors import Cause, Undecided
 from synthesis.estimation.held_back import first_held_back
+from tubecert.examination.usefulness import percent
 from tubecert.jobs.concluding import searching
 from tubecert.jobs.from_log.account import (
     Choice,
@@ -140,6 +141,9 @@ def _search(
         tried_structures = {trial.attempt.candidate.structure for trial in trials}
         untried = [candidate for candidate in candidates if candidate.structure not in tried_structures]
         best = (trials := _ranked(trials))[0]
+        progress.info(
+            "designing on the whole log: %s%s", described(best.attempt.candidate.structure), why_first(trials)
+        )
         # The processes that made the trials have the solvers loaded already. A term is tried beside the last design.
         leads = filter(None, [lead_for(request, survey, best)])
         with pool.mapping(1, None, partial(tried, request, best), leads) as suggestions:
@@ -161,9 +165,27 @@ def _ranked(trials: list[Trial]) -> list[Trial]:
     return sorted(trials, key=rank)
 
 
+def why_first(ranked: list[Trial]) -> str:
+    """What decided for the first trial, where one that was proved narrower would seem the better."""
+    best = ranked[0]
+    if not best.result:
+        return " (no trial was proved)"
+    narrower = [each for each in ranked if best.merit and each.merit and each.merit.tube < best.merit.tube]
+    if not narrower:
+        return ""
+    rival = narrower[0]
+    own, other = (each.attempt.candidate.prospect for each in (best, rival))
+    if best.is_useful and not rival.is_useful:
+        return " (wider, but without the narrower one's fault)"
+    if not (own and other):
+        return " (wider, but the inputs' range, the rate and the model's simplicity count too)"
+    if own.error >= other.error:
+        return " (about as good as the narrower one)"
+    return f" (a wider band, but {percent(1 - own.error / other.error)} less integrated error, by estimate)"
+
+
 def _on_the_whole_log(best: Trial, design: Callable[[Attempt], Trial]) -> Trial:
     """The later rows may widen the bound past what the screened gain can bear. The reading stays, and the gain goes."""
-    progress.info("proving the best on the whole log: %s", described(best.attempt.candidate.structure))
     final = design(best.attempt)
     if best.result and not final.result and best.attempt.screened_gain:
         return design(replace(best.attempt, screened_gain=False))

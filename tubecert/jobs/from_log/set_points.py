@@ -133,5 +133,5 @@ def with_prospect(survey: Survey, wishes: Wishes, candidate: Candidate) -> Candi
 
 
 def cost_of_prospect(found: Prospect, least_band: float) -> float:
-    """The error; and dearly more for a band that is not near the least, or that spans much of the logged range."""
-    return cost_of(found.error, found.band, allowed_band(max(least_band, NARROW), WIDEST))
+    """Of the error and the band, which is dear if it is not near the least, or spans much of the logged range."""
+    return cost_of(found.error, max(found.band, NARROW), allowed_band(max(least_band, NARROW), WIDEST))
