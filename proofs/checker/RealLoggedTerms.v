@@ -102,6 +102,14 @@ cbn [value minus_one]; have [j|-> _] := @only_signalsP (own_values xu) (Literal 
   by rewrite mxE addr0.
 by rewrite !literalE RmultE mulN1r.
 Qed.
+Lemma relative_values xu : size (term_functions φ) = moves pr ->
+  (forall k : 'I_(moves pr), has_value (own_values xu) (relative pr φ k)) -> terms_have_values φ xu.
+Proof.
+move=> sized h e /(in_nth (Literal zero))[[k listed] <-]; have early : (k < moves pr)%nat by rewrite -sized.
+move: (h (Ordinal early)); rewrite /relative; cbn [nat_of_ord]; move: (nth _ _ k) => f; case: (term_point φ) => [_ [here [_]]|//].
+have [j|_ [_ back] /back //] := @only_signalsP (own_values xu) (Literal \o point_at φ) 0 f.
+by rewrite mxE addr0.
+Qed.
 
 Local Notation y s := (vector reals (logged_y s) : 'cV_n).
 Local Notation u s := (vector reals (logged_u s) : 'cV_m).
@@ -118,7 +126,8 @@ split; apply/colP => i; rewrite !mxE /=; last by rewrite nth_mkseq ?ltn_ord // r
 rewrite -map_comp (nth_map 0%nat) ?size_iota ?ltn_ord // nth_iota ?ltn_ord //= add0n real_lowest.
 by case: ifP => _ /=; rewrite realD realN ?meanE -?nth0 ?rowE.
 Qed.
-Definition makes_step Θ (a : sample * sample) := lies (process pr) (y a.2 - predicted φ Θ (y a.1) (u a.1)).
+Definition makes_step Θ (a : sample * sample) :=
+  terms_have_values φ (col_mx (y a.1) (u a.1)) /\ lies (process pr) (y a.2 - predicted φ Θ (y a.1) (u a.1)).
 Lemma made_with_termsP Θ run : let l := samples_of pr run in made_with_terms φ Θ run <-> forall a, a ∈ zip l (behead l) -> makes_step Θ a.
 Proof.
 move=> l; suff -> : made_with_terms φ Θ run <-> forall t, (t.+1 < size l)%nat -> makes_step Θ (nth blank l t, nth blank l t.+1).
@@ -128,6 +137,19 @@ rewrite size_map size_traject /makes_step; cbn [fst snd]; split=> h t /[dup] ear
   by have [-> _] := sampledE how stretch oldest early; have [-> ->] := sampledE how stretch oldest (ltnW early); apply.
 Qed.
 
+Lemma sample_boxP s : in_box (sample_box pr φ s) (own_values (col_mx (y s) (u s))).
+Proof.
+move=> j; rewrite /side /sample_box /RealLogStatement.own_values; case: insubP => [i listed <-|].
+  rewrite nth_mkseq ?ltn_ord //; set v := _ +' _; have := justP v.
+  by rewrite {2}/v literalD -(literal_entry _ i 0) realm_stack !realm_column; apply.
+by rewrite -leqNgt => ?; rewrite nth_default ?size_mkseq //; apply: just0.
+Qed.
+Lemma term_rangesP bits s ranges : size (term_functions φ) = moves pr -> term_ranges pr φ bits s = Some ranges ->
+  terms_have_values φ (col_mx (y s) (u s)).
+Proof.
+move=> sized e; apply: (relative_values sized) => k; move: (each_side e (ltn_ord k)).
+by case found: (enclosure_of _ _ _) => [A|//] _; apply: (proj1 (enclosure_ofP found)); apply: sample_boxP.
+Qed.
 Lemma rounded_stepP bits how a ranges : term_ranges pr φ bits a.1 = Some ranges -> is_rounded pr how (a, ranges) ->
   near (rounded_step pr how (a, ranges)).2 (regressor_errors pr how) (Statement.regressor (y a.1) (u a.1) (term_values φ (col_mx (y a.1) (u a.1)))).
 Proof.
@@ -139,24 +161,20 @@ have none k (i : 'I_k) : `|(0 : 'cV[R]_k) i 0| <= (0 : 'cV[R]_k) i 0 by rewrite 
 apply: (parts _ _ _ _ _ _ (none _)); apply: (parts _ _ _ _ _ _ (none _)); apply: (parts _ _ _ _ _ _ _ (none _)) => k.
 rewrite [X in `|X|]mxE [(- _ : 'cV_(moves pr)) _ _]mxE built -relativeP [X in _ <= X]mxE.
 move: (each_side e (ltn_ord k)) (all_in ok (iota_in k)); cbn [snd]; case found: (enclosure_of _ _ _) => [A|//] /someP <-.
-have [|[low high] _] := proj2 (enclosure_ofP found) (own_values xu).
-  move=> j; rewrite /side /sample_box /RealLogStatement.own_values; case: insubP => [i listed <-|].
-    rewrite nth_mkseq ?ltn_ord //; set v := _ +' _; have := justP v.
-    by rewrite {2}/v literalD -(literal_entry _ i 0) realm_stack !realm_column; apply.
-  by rewrite -leqNgt => ?; rewrite nth_default ?size_mkseq //; apply: just0.
+have [[low high] _] := proj2 (enclosure_ofP found) (own_values xu) (sample_boxP a.1).
 case/andP=> /at_most + /at_most; rewrite !literalE => above below; apply/RleP.
 change (Rle (Rabs (Rminus (value (own_values xu) (relative pr φ k)) (literal (rounded_to how k (values_in A))))) (literal (nth zero (value_errors how) k))).
 by apply: Rabs_le; lra.
 Qed.
 
-Theorem identify_with_termsP d tw M : identify_with_terms pr φ d tw = Some (Gives M) ->
+Theorem identify_with_termsP d tw M : size (term_functions φ) = moves pr -> identify_with_terms pr φ d tw = Some (Gives M) ->
   (forall Θ, possible_with_terms φ Θ -> belongs M Θ) /\ exists Θ, possible_with_terms φ Θ.
 Proof.
-rewrite /identify_with_terms /possible_with_terms; case: (the_plant pr) => // runs bounds _ /bindP[steps e /requireP[rounded /someP]].
+move=> sized; rewrite /identify_with_terms /possible_with_terms; case: (the_plant pr) => // runs bounds _ /bindP[steps e /requireP[rounded /someP]].
 case/showP=> W /(@describeP reals) hW /testP[/andP[_ /(@check_roundingP reals) small] /testP[/andP[allowed /(@check_rounded_fitP reals) fit]]].
 case/showP=> M' /(@identifyP reals) holds [<-]; split=> [Θ [/prior_ofP known made]|].
   have [|hV res] := small _ Θ hW known; last by apply: (holds _ _ _ hW hV known); rewrite real0 // /consistent addr0.
-  move=> _ /map_in[b listed ->]; have [a /flatten_in[_ /map_in[run /made/made_with_termsP h ->] /h step]] := in_each e listed.
+  move=> _ /map_in[b listed ->]; have [a /flatten_in[_ /map_in[run /made/made_with_termsP h ->] /h[_ step]]] := in_each e listed.
   case found: (term_ranges _ _ _ _) => [ranges|//] /someP same; move: (all_in rounded listed); rewrite -same => /(rounded_stepP found) close.
   by eexists; [exact: close | cbn [rounded_step fst snd]; rewrite realm_column; exact: step].
 exists ⟦matrix_of (fitted_model tw)⟧; split=> [r k sign b /(in_map (bound_of pr))/(all_in allowed)|run listed].
@@ -164,7 +182,7 @@ exists ⟦matrix_of (fitted_model tw)⟧; split=> [r k sign b /(in_map (bound_of
   by rewrite (@real_le reals) real_dot realmZ realm_unit dotZl dot_delta.
 apply/made_with_termsP => a step; have [|b] := @each_in _ _ _ _ _ a e.
   by apply/flatten_in; eexists; [apply: (in_map (fun run => let l := samples_of pr run in zip l (behead l)) listed) | ].
-case found: (term_ranges _ _ _ _) => [ranges|//] /someP <- here.
+case found: (term_ranges _ _ _ _) => [ranges|//] /someP <- here; split; first exact: term_rangesP sized found.
 have := fit _ _ _ hW (in_map _ here) (rounded_stepP found (all_in rounded here)).
 by cbn [rounded_step fst snd]; rewrite realm_column; apply.
 Qed.
@@ -182,11 +200,11 @@ Theorem decide_terms_drivenP pf ew tw : realises dr acts -> decide_terms_driven 
   [/\ answers pr cl, terms_claim_holds φ acts & exists Θ, possible_with_terms φ Θ].
 Proof.
 rewrite /decide_terms_driven; case: andP => // -[/eqP sized splits]; case eM: (identify_with_terms _ _ _ _) => [[//|M]|//].
-have [identified some] := identify_with_termsP eM; move=> /decide_stepsP h /h[own [X eX [safe given]]].
+have [identified some] := identify_with_termsP sized eM; move=> /decide_stepsP h /h[own [X eX [safe given]]].
 split; [exact: own | exists X => // | exact: some]; split=> [run Θ follows|]; last exact: given.
 pose xu t := col_mx (x_ (run t)) (felt_input (run t)).
 apply: (safe run (fun _ _ => R0) (fun t => predicted φ (Θ t) (x_ (run t)) (felt_input (run t)))
-  (fun t => forall e, e ∈ term_functions φ -> has_value (own_values (xu t)) e)) => [t|w ranges t z [formed bounded] in_domain allowed].
+  (fun t => terms_have_values φ (xu t))) => [t|w ranges t z [formed bounded] in_domain allowed].
   have [step _ acted noise kept] := follows t; split; [exact: step | | exact: acted | exact: noise | exact: kept].
   by move=> j; rewrite [parameter_ranges _]/= nth_nil -[nought]/zero literal0 lexx.
 have [defined [Λ [errors [hΛ he terms]]]] := linearisationP bounded in_domain allowed splits formed.
@@ -195,10 +213,9 @@ have named e : value x (only_signals pr Name e) = value (own_values (xu t)) e /\
   apply: only_signalsP => j; split=> //; rewrite /= /x /names_at /xu -(splitK j); case: (split j) => i.
     by rewrite -[nat_of_ord _]/(val (lshift (m + disturbances pr) i)) valK /z !col_mxEu.
   by rewrite -[nat_of_ord _]/(val (rshift n (lshift (disturbances pr) i))) valK /z !col_mxEd col_mxEu.
-split=> [f /(in_nth (Literal zero))[[k]]|cases listed].
-  move=> within_list /= <-; have early : (k < moves pr)%nat by rewrite -sized.
-  have /defined[_ /(proj2 (proj2 (named _)))] := in_map (fun k => Plus (Literal (point_at φ k)) (only_signals pr Name (relative pr φ k))) (iota_in (Ordinal early)).
-  by rewrite /relative; case: (term_point φ) => [_ []|] /=.
+split=> [|cases listed].
+  apply: (relative_values sized) => k; apply/(proj2 (named _)).
+  by have /defined[] := in_map (fun k => Plus (Literal (point_at φ k)) (only_signals pr Name (relative pr φ k))) (iota_in k).
 have exact_terms : term_values φ (xu t) = Λ *m col_mx z (col_mx errors (const_mx 1)).
   rewrite -terms; apply/colP => k; rewrite [RHS]mxE nth_mkseq ?ltn_ord //; cbn [value].
   by rewrite (proj1 (named _)) relativeP RplusE addrAC subrr add0r.
