@@ -8,7 +8,7 @@ from synthesis.errors import Cause, NoFit, Undecided
 from synthesis.findings import CutOff, DemandCutOff, Finding, LittleRoom, PidAsGood, TighterBand, TunedPid
 from synthesis.options import Effort, Method
 from tubecert.examination import Examination
-from tubecert.jobs.concluding import conclude, note_on, searching, with_findings
+from tubecert.jobs.concluding import conclude, searching, with_findings
 from tubecert.read import Loaded
 from tubecert.read.logs.responses import CONTINUOUS_RESPONSE
 from tubecert.result import Result, answer_of
@@ -102,10 +102,7 @@ def examined(outcome: Outcome, loaded: Loaded, key: PathLike | None) -> Outcome:
         cautions += outcome.examination.cautions
         signs = [*answer.body.cautions, *cautions]
         cautions += richer_reading(loaded, signs, lambda other: bool(trial_design(other, Method.TIGHT).result))
-    result = with_findings(outcome.result, cautions, key)
-    repeated = {note_on(each) for each in outcome.findings if result and type(each) in GRAVE}  # As cautions.
-    notes = tuple(Detail(note) if note in repeated else note for note in result.notes)
-    return replace(outcome, result=replace(result, notes=notes))
+    return replace(outcome, result=with_findings(outcome.result, cautions, key))
 
 
 def full_design(loaded: Loaded, method: str, key: PathLike | None) -> Outcome:
