@@ -19,9 +19,9 @@ compile() {
 }
 
 # Writes Assumptions.v, which prints to everything.out what the given modules assume. Coq itself lists the names, so
-# that a lemma or an axiom that no theorem uses is covered too.
+# that a lemma or an axiom that no theorem uses is covered too. Modules go by their full names: Coquelicot has a Series too.
 ask_about() {
-    echo "From Tubecert Require $*. Set Search Output Name Only. Search _ inside $*." >Names.v
+    echo "From Tubecert Require $*. Set Search Output Name Only. Search _ inside ${*/#/Tubecert.}." >Names.v
     compile Names.v >names && [[ -s names ]] || fail "Coq cannot list the theorems"
     {
         echo "From Tubecert Require $*."
