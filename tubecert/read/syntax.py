@@ -61,7 +61,7 @@ def parse_problem(text: str, name: str) -> Any:
         raise Invalid(f"{name}: is empty")
     is_json = text.lstrip().startswith(("{", "//", "/*"))
     try:
-        return parse_json(text) if is_json else tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+        value = parse_json(text) if is_json else tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
         syntax = "JSON" if is_json else "TOML"
         raise Invalid(f"{name}: is not a problem file in {syntax}: {error}{_hint(text, str(error))}") from None
@@ -71,3 +71,6 @@ def parse_problem(text: str, name: str) -> Any:
         raise Invalid(f"{name}: a number is over the limit of {MAX_DIGITS} characters") from None
     except Invalid as error:
         raise Invalid(f"{name}: {error}") from None
+    if not isinstance(value, dict):
+        raise Invalid(f"{name}: is not a problem file in JSON: expected a table of sections, in braces")
+    return value

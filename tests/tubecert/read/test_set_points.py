@@ -3,6 +3,7 @@
 import pytest
 
 from tests.tubecert.read.support import load, load_log, load_model, notes, refusal
+from tubecert.read import load_problem
 
 POINT = {"states": [5, 20], "inputs": ["0.4"]}
 MODEL = {"A": [[1, 1], [0, 1]], "B": [[0], [1]], "states": ["flow", "level"], "operating_point": POINT}
@@ -121,3 +122,13 @@ def test_a_region_needs_no_noise():
 )
 def test_a_fault_is_named_with_its_place(sections, message):
     assert message in refusal(load_model, model=TIMED, **sections)
+
+
+@pytest.mark.parametrize("actuator", [None, {"box": 1}])
+@pytest.mark.parametrize("key", ["controller", "tube", "load", "reference.held", "reference.outputs"])
+def test_an_entry_that_is_none_asks_for_the_same_as_leaving_it_out(key, actuator):
+    problem = {"model": {"A": 1, "B": 1}, "noise": {"process": {"box": 1}}, "reference": {"box": 2}}
+    problem |= {} if actuator is None else {"actuator": actuator}
+    section, _, inner = key.partition(".")
+    with_none = problem | {"actuator": actuator, section: problem[section] | {inner: None} if inner else None}
+    assert load_problem(with_none).document == load_problem(problem).document

@@ -40,6 +40,8 @@ def agreement(normals: list[Row], limits: Row, vertices: list[Row]) -> str:
     """The two agree exactly if no vertex is beyond a facet, and every corner of the facets is a vertex."""
     G, points = ([list(map(parse_number, row)) for row in rows] for rows in (normals, vertices))
     h = list(map(parse_number, limits))
+    if not all(np.isfinite(floats(row)).all() for row in G):
+        return "The facets' numbers are too large to compare the two"
     with np.errstate(all="ignore"):
         try:
             cover = ExactProgramme.of(matrix(G, len(G[0])), h).cover(MOST_CORNERS)
