@@ -99,12 +99,17 @@ class Figures:
     """What is true of a statement that the oracle has not found false.
 
     If its tube is a repair, `original` stands for the statement about the tube that was given.
+    If it `is_forged`, the designer's findings in it are about another statement.
     """
 
     def __init__(
-        self, statement: Mapping[str, Any], truths: Sequence[Truth] = (), original: "Figures | None" = None
+        self,
+        statement: Mapping[str, Any],
+        truths: Sequence[Truth] = (),
+        original: "Figures | None" = None,
+        is_forged: bool = False,
     ) -> None:
-        self.statement, self._truths, self.original = statement, truths, original
+        self.statement, self._truths, self.original, self.is_forged = statement, truths, original, is_forged
         self.problem, self.claim = statement["problem"], statement["claim"]
         self.setting = Setting(self.problem)
         self.loop, self.controller = Loop(self.setting, self.claim), written_controller(self.claim)

@@ -116,7 +116,8 @@ def _before_repair(job: Job, result: Result) -> Figures | None:
     statement, original = result.certificate["statement"], result.details["repair"]["original"]
     claim = statement["claim"] | {"tube": job.problem["tube"]}
     for key in original.keys() & {"counterexample", "run"}:
-        claim |= {key: original[key], "excess": 0}
+        # Beyond a set that is written without facets, the oracle has only the claimed excess of a counterexample.
+        claim |= {key: original[key], "excess": original.get("excess", 0) if key == "counterexample" else 0}
     return Figures(statement | {"problem": statement["problem"] | {"tube": job.problem["tube"]}, "claim": claim})
 
 
@@ -269,7 +270,7 @@ class Case:
         if opinion.holds is not False and "control_invariant" in statement["claim"]:
             self._review_set("forgery", result, statement, truths)
         elif opinion.holds is not False and ("actuator" not in statement["problem"] or chance(self.rng, READ_ONE_IN)):
-            self._review_output("forgery", result, Figures(statement, truths))
+            self._review_output("forgery", result, Figures(statement, truths, is_forged=True))
 
     def try_forged_program(self, forgery: Forgery) -> None:
         if (accepted := self._accepted(forgery)) is not None:

@@ -158,6 +158,15 @@ def test_a_fault_planted_in_the_code_that_writes_is_caught(monkeypatch, name, fa
     assert any(finding in found for found in faults(statement))
 
 
+def test_a_designer_s_false_figure_is_a_fault_unless_the_statement_was_forged():
+    statement = noted()
+    text = "The input is wider than the logged range: u spans about 38, and its samples 2."
+    statement["problem"]["data"]["read_as"]["findings"] = [{"kind": "wider_than_log", "text": text}]
+    assert any("38" in fault for fault in faults(statement))
+    found = reviews(tubecert.verify(unsigned(statement)), Figures(statement, is_forged=True))
+    assert not [fault for review in found.values() for fault in review.faults]
+
+
 def test_a_false_explained_is_caught():
     statement = stored("proved/gain_polytope")
     fields = output_of(examine(unsigned(statement))).fields

@@ -96,7 +96,7 @@ def scale_of_repair(figures: Figures) -> Fraction:
     return after.low / before.low
 
 
-def centre_of_scaling(figures: Figures) -> list[Check]:
+def centre_of_scaling(figures: Figures, tolerance: Fraction = FROM_FLOATS) -> list[Check]:
     """The point c with E′ = c + s (E − c), from where the upper end of each axis went."""
     scale, ends = scale_of_repair(figures), []
     for before, after in zip(figures.given_tube_ranges, figures.tube_ranges, strict=True):
@@ -104,4 +104,4 @@ def centre_of_scaling(figures: Figures) -> list[Check]:
             ends.append(after.high.plus(before.high.times(-scale)).times(1 / (1 - scale)))
     # The scale of an ellipsoid is known only from rounded roots, so a centre of zero comes out a hair off.
     hair = HAIR * max(before.low for before, _ in figures.half_width_changes)
-    return [any_of([about(end, FROM_FLOATS), between(end.low - hair, end.high + hair)]) for end in ends]
+    return [any_of([about(end, tolerance), between(end.low - hair, end.high + hair)]) for end in ends]

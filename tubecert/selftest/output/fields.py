@@ -186,7 +186,8 @@ def review_fields(figures: Figures, fields: Mapping[str, Any]) -> Review:
     copies["explained"] = None if figures.setting.models else figures.explained
     for key, right in copies.items():
         review.require(fields.get(key) == right, f"JSON, {key}: it is not what the certificate shows")
-    for caution in filter(is_judged, fields.get("cautions", [])):
+    quoted = {finding["text"] for finding in fields.get("findings", [])} if figures.is_forged else set()
+    for caution in (each for each in fields.get("cautions", []) if is_judged(each) and each not in quoted):
         review_sentence(review, figures, "JSON, cautions", caution)
     for path, value in _leaves({key: value for key, value in fields.items() if key not in (*copies, *UNJUDGED)}):
         # These are what `figures.original` is made from.

@@ -165,6 +165,7 @@ PHRASES: dict[str, Callable[..., list[Check]]] = specification.PHRASES | {
     ],
     r"scaled by roughly \S+": lambda figures: [about(exactly(estimates.scale_of_repair(figures)), ROUGHLY)],
     r"scaled by \S+": lambda figures: [about(exactly(estimates.scale_of_repair(figures)), IN_JSON)],
+    r"(?<=about )\([^)]*roughly [^)]*\)": lambda figures: estimates.centre_of_scaling(figures, ROUGHLY),
     r"(?<=about )\([^)]*\)": estimates.centre_of_scaling,
 }
 

@@ -12,7 +12,8 @@ from tubecert.selftest.output.tables import expected_rows, stated_limit
 
 HEADINGS = ("h1", "h2", "h3")
 PARAGRAPHS = ("p", "li", "dt", "dd", "pre", "footer", "title", "tr")
-CAUTION = ("Caution, not proved", "Designer's note. Caution, not proved")
+QUOTED_CAUTION = "Designer's note. Caution, not proved"
+CAUTION = ("Caution, not proved", QUOTED_CAUTION)
 CUT = re.compile(r"… and [\d,]+ more rows?, which --verbose shows")
 NOT_TEXT = ("style", "svg")
 NOTHING = Range(exactly(0), exactly(0))
@@ -178,7 +179,8 @@ def _review_blocks(figures: Figures, place: str, blocks: list[Block]) -> Review:
             review_ranges(review, figures, place, rows)
         else:
             _review_table(review, figures, place, block, rows)
-    for sentence in (each for each in sentences if not each.startswith(CAUTION) or is_judged(each)):
+    own = (each for each in sentences if not (figures.is_forged and each.startswith(QUOTED_CAUTION)))
+    for sentence in (each for each in own if not each.startswith(CAUTION) or is_judged(each)):
         review_sentence(review, figures, place, sentence)
     cells = [cell for block in blocks for row in block.rows for cell in row]
     _review_words(review, figures, place, "\n".join(sentences + cells))
