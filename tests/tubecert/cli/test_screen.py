@@ -96,6 +96,12 @@ def test_the_next_command_keeps_the_reviewers_demands_and_spares_a_file_of_the_u
     assert run(*words).code == 0 and next_words(run("verify", "p.cert.json"))[-1] == "p_2.html"
 
 
+def test_the_next_command_names_an_earlier_export_again():
+    first = next_words(run("design", write("p.json", CODE)))
+    assert run(*first).code == 0
+    assert next_words(run("design", "p.json")) == first
+
+
 def test_a_long_table_is_cut_and_says_by_how_much():
     problem = {"model": {"A": (np.eye(50) / 2).tolist()}, "noise": {"process": {"box": 1}}, "tube": {"box": 2}}
     screen, long_form = (run("audit", write("p.json", problem), *flags).out for flags in ([], ["--verbose"]))
