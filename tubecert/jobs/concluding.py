@@ -80,7 +80,7 @@ def check_draft(draft: Draft, document: dict[str, Any], log: NativeLog | None = 
         ) from None
 
 
-def note_on(finding: Finding) -> str:
+def _note_on(finding: Finding) -> str:
     if isinstance(finding, TighterBand) and finding.band is None:
         return Detail(finding)
     return WarningNote.of(str(finding)) if finding.is_warning else str(finding)
@@ -90,7 +90,7 @@ def conclude(draft: Draft, document: dict[str, Any], key: PathLike | None, log: 
     """`log` is what the document's samples were read from."""
     checked = check_draft(draft, document, log)
     answer = answer_for(checked, _signatures(checked, key), draft.figures)
-    return result_of(replace(answer, notes=tuple(map(note_on, draft.findings))), Demands())
+    return result_of(replace(answer, notes=tuple(map(_note_on, draft.findings))), Demands())
 
 
 def with_findings(result: Result, cautions: Iterable[Caution], key: PathLike | None) -> Result:

@@ -83,9 +83,9 @@ def _checked(loaded: Loaded, method: str, key: PathLike | None, effort: Effort) 
         return _undecided(failure, loaded)
 
 
-def trial_design(loaded: Loaded, method: str) -> Outcome:
-    """A quick design, checked but neither examined nor signed. Whatever it proves, the full design proves too."""
-    return _checked(loaded, method, None, Effort.QUICK)
+def trial_design(loaded: Loaded, method: str, effort: Effort = Effort.QUICK) -> Outcome:
+    """A design that is checked but neither examined nor signed. Whatever it proves, the full design proves too."""
+    return _checked(loaded, method, None, effort)
 
 
 def examined(outcome: Outcome, loaded: Loaded, key: PathLike | None) -> Outcome:

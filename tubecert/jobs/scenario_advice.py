@@ -10,7 +10,8 @@ from certify.format.numbers import parse_number, to_text
 from certify.format.statement import Statement
 from certify.loop.implementation import NumberType
 from certify.loop.scenario import Scenario
-from tubecert.jobs.designing import full_design
+from synthesis.options import Effort
+from tubecert.jobs.designing import trial_design
 from tubecert.jobs.trials import Trials
 from tubecert.read import Loaded
 from tubecert.result import Result
@@ -28,7 +29,7 @@ FINER = (100, 10, 1)  # The steps of the sensor and the actuator are divided by 
 
 def _designed(loaded: Loaded, sections: Mapping[str, Any], method: str) -> Result | None:
     try:
-        return full_design(loaded.with_sections(sections), method, None).result
+        return trial_design(loaded.with_sections(sections), method, Effort.FULL).result
     except Invalid:
         return None
 
